@@ -1,0 +1,1 @@
+"""The coordinator, the search over integers, the deviation check and the result."""

@@ -1,0 +1,29 @@
+"""How a kind of game adds to the core without the core knowing it: its own tables, or its own route."""
+
+from typing import Any, Protocol, runtime_checkable
+
+from marketsim.equilibrium.options import Options
+from marketsim.equilibrium.result import Result
+from marketsim.game.game import Game
+
+
+@runtime_checkable
+class Reporting(Protocol):
+    """A game with tables, summary figures or messages of its own."""
+
+    def report(self, result: Result) -> Result:
+        """The core's result with the game's additions. One that holds no point has no tables."""
+
+
+@runtime_checkable
+class Routing(Protocol):
+    """A game that decides how it is solved."""
+
+    def route(self, options: Options) -> Result | Game:
+        """A checked result from its own route, or the game that the core is to solve in its place."""
+
+    def joint_game(self) -> Game:
+        """The same game in the form that the core can assemble."""
+
+    def judge(self, point: Any, options: Options) -> Result | Game:
+        """Like `route`, for `check`."""

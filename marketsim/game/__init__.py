@@ -1,0 +1,1 @@
+"""What a user states: players, prices, clearing conditions, rules and the game."""

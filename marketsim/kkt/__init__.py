@@ -1,0 +1,1 @@
+"""From players' cvxpy problems to sparse blocks, and from those to the joint BC-MLCP."""

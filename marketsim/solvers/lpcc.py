@@ -1,0 +1,74 @@
+"""A linear program with complementarity constraints: the form in which the searches take a BC-MLCP."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+from attrs import evolve, field, frozen
+
+from marketsim.arrays import Floats, Indices, Mask
+from marketsim.solvers.bcmlcp import BCMLCP
+from marketsim.solvers.program import Program
+
+
+@frozen(eq=False)
+class LPCC:
+    """A mixed-integer linear `program` in which, for each i in `pairs`, x[i] = 0 or row i is at its lower side.
+
+    A paired column is never negative and a paired row has a finite lower side. Unlike a BC-MLCP it can
+    carry an objective, bounds, and further rows and columns after the square part.
+    """
+
+    program: Program
+    pairs: Indices
+
+    @classmethod
+    def of(cls, problem: BCMLCP) -> "LPCC":
+        """The same conditions, without the pairs whose row is always 0."""
+        is_free = problem.is_free
+        integer = np.zeros(problem.size, dtype=bool)
+        integer[problem.binary] = True
+        always_tight = (np.diff(problem.M.indptr) == 0) & (problem.q == 0)
+        program = Program(
+            np.zeros(problem.size),
+            problem.M,
+            -problem.q,
+            np.where(is_free, -problem.q, np.inf),
+            np.where(is_free & ~integer, -np.inf, 0.0),
+            np.where(integer, 1.0, np.inf),
+            integer,
+        )
+        return cls(program, np.flatnonzero(~is_free & ~always_tight))
+
+    def with_program(self, program: Program) -> "LPCC":
+        return evolve(self, program=program)
+
+    def without_idle_pairs(self) -> "LPCC":
+        """Hold at 0 each paired column that is in no row and has no cost: its row is a plain constraint."""
+        program = self.program
+        in_rows = np.bincount(program.matrix.indices, minlength=program.size) > 0
+        idle = (~in_rows & (program.cost == 0) & (program.lower == 0))[self.pairs]
+        return self.with_sides(idle, np.zeros_like(idle))
+
+    def with_sides(self, zero: Mask, tight: Mask) -> "LPCC":
+        """Settle some pairs: `zero` and `tight`, one flag a pair, say which columns and rows are held."""
+        upper, row_upper = self.program.upper.copy(), self.program.row_upper.copy()
+        upper[self.pairs[zero]] = 0.0
+        row_upper[self.pairs[tight]] = self.program.row_lower[self.pairs[tight]]
+        return LPCC(evolve(self.program, upper=upper, row_upper=row_upper), self.pairs[~(zero | tight)])
+
+
+@frozen(eq=False)
+class Solution:
+    """The answer to a BC-MLCP or an LPCC.
+
+    `solved`: z meets every condition. `infeasible`: it is proved that nothing does. `limit`: neither is known.
+    With an objective, `optimality` says whether z is `proved` best, the objective is `unbounded`, or it is
+    `open`. `statistics` holds what the method counted.
+    """
+
+    status: Literal["solved", "infeasible", "limit"]
+    z: Floats | None = None
+    optimality: Literal["proved", "unbounded", "open"] = "proved"
+    messages: tuple[str, ...] = ()
+    statistics: Mapping[str, float] = field(factory=dict)
