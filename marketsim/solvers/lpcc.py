@@ -13,7 +13,7 @@ from marketsim.solvers.program import Program
 
 @frozen(eq=False)
 class LPCC:
-    """A mixed-integer linear `program` in which, for each i in `pairs`, x[i] = 0 or row i is at its lower side.
+    """A MILP in which, for each i in `pairs`, x[i] = 0 or row i is at its lower side.
 
     A paired column is never negative and a paired row has a finite lower side. Unlike a BC-MLCP it can
     carry an objective, bounds, and further rows and columns after the square part.
@@ -62,7 +62,7 @@ class LPCC:
 class Solution:
     """The answer to a BC-MLCP or an LPCC.
 
-    `solved`: z meets every condition. `infeasible`: it is proved that nothing does. `limit`: neither is known.
+    `solved`: z meets every condition. `infeasible`: nothing does, proved. `limit`: neither is known.
     With an objective, `optimality` says whether z is `proved` best, the objective is `unbounded`, or it is
     `open`. `statistics` holds what the method counted.
     """
