@@ -7,8 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 from attrs import field, frozen
 
-from marketsim.arrays import Floats, Indices, Mask, Sparse, entry_rows, largest, maxima
+from marketsim.arrays import Floats, Indices, Mask, Sparse, entry_rows
 from marketsim.errors import InputError
+from marketsim.solvers.program import Program
+from marketsim.solvers.residual import residual
 
 _PRINTED_ROWS = 400
 _PRINTED_TERMS = 12
@@ -81,24 +83,32 @@ class BCMLCP:
         mask[self.free] = True
         return mask
 
-    def residual(self, z: Floats) -> float:
-        """The largest violation of any condition, relative to the size of the terms in its row.
+    @property
+    def pairs(self) -> Indices:
+        """The complementarity conditions, without those whose row is always 0."""
+        return np.flatnonzero(~self.is_free & ((np.diff(self.M.indptr) > 0) | (self.q != 0)))
 
-        A row's size is capped by the size of q, so that a huge z cannot hide a violation, and has a floor,
-        so that a row of nothing but rounding does not count as violated.
-        """
+    def program(self) -> Program:
+        """All the conditions but complementarity, with no objective."""
+        is_free = self.is_free
+        integer = np.zeros(self.size, dtype=bool)
+        integer[self.binary] = True
+        return Program(
+            np.zeros(self.size),
+            self.M,
+            -self.q,
+            np.where(is_free, -self.q, np.inf),
+            np.where(is_free & ~integer, -np.inf, 0.0),
+            np.where(integer, 1.0, np.inf),
+            integer,
+        )
+
+    def residual(self, z: Floats) -> float:
+        """The largest violation of any condition, relative to the size of the terms in its row."""
         z = np.asarray(z, dtype=float)
-        if not np.isfinite(z).all():
-            return np.inf
-        w = self.M @ z + self.q
-        reach, data = largest(z), largest(self.q) or 1.0
-        floor = 1e-6 * np.maximum(data, reach * maxima(entry_rows(self.M), self.M.data, self.size))
-        relative = w / np.minimum(np.maximum(abs(self.M) @ np.abs(z) + np.abs(self.q), floor), 10 * data)
-        # A small z[i] counts as zero only if its own size and its effect on every row are both small.
-        effect = np.maximum(maxima(self.M.indices, self.M.data, self.size) / data, 1 / min(reach or 1, 1))
-        violation = np.where(self.is_free, relative, np.minimum(relative, z * effect * 1e3))
-        bits = z[self.binary]
-        return max(largest(violation), largest(np.minimum(np.abs(bits), np.abs(bits - 1))))
+        if z.shape != (self.size,):
+            raise InputError(f"z has shape {z.shape}. Give a vector of {self.size} numbers.")
+        return residual(self.program(), self.pairs, z)
 
     def __repr__(self) -> str:
         return f"BCMLCP({self.size} rows, {len(self.free)} free, {len(self.binary)} binary)"

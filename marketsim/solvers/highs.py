@@ -10,7 +10,14 @@ from marketsim.solvers.deadline import Deadline, run_interruptibly
 from marketsim.solvers.program import Optimum, Program
 
 _Status = highspy.HighsModelStatus
-_STOPPED = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kHighsInterrupt, _Status.kMemoryLimit)
+_STOPPED = (
+    _Status.kTimeLimit,
+    _Status.kIterationLimit,
+    _Status.kSolutionLimit,
+    _Status.kInterrupt,
+    _Status.kHighsInterrupt,
+    _Status.kMemoryLimit,
+)
 # An LP with fewer entries ends within a moment, so Ctrl-C can wait for it.
 _QUICK_ENTRIES = 20_000
 _OPTIONS = {
@@ -77,6 +84,10 @@ class Highs:
         for row, low, high in zip(rows, lower, upper, strict=True):
             self._highs.changeRowBounds(row, low, high)
 
+    def set_entries(self, rows: Indices, columns: Indices, values: Floats) -> None:
+        for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            self._highs.changeCoeff(row, column, value)
+
     def add_rows(self, rows: Sparse, lower: Floats, upper: Floats) -> None:
         self._highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
 
@@ -109,6 +120,14 @@ class Highs:
         if status == _Status.kUnbounded:
             return Optimum("unbounded", value=-np.inf)
         return self._held(status == _Status.kOptimal)
+
+    def dual_ray(self) -> Floats | None:
+        """After `infeasible`: weights on the rows, signed like duals, that the simplex method holds as proof."""
+        return np.array(self._highs.getDualRay()[2]) if self._highs.getDualRayExist()[1] else None
+
+    def primal_ray(self) -> Floats | None:
+        """After `unbounded`: a direction of descent, if the simplex method holds one."""
+        return np.array(self._highs.getPrimalRay()[2]) if self._highs.getPrimalRayExist()[1] else None
 
     def _run(self, deadline: Deadline) -> Any:
         if deadline.passed:

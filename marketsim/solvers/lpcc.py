@@ -9,6 +9,7 @@ from attrs import evolve, field, frozen
 from marketsim.arrays import Floats, Indices, Mask
 from marketsim.solvers.bcmlcp import BCMLCP
 from marketsim.solvers.program import Program
+from marketsim.solvers.residual import residual
 
 
 @frozen(eq=False)
@@ -25,20 +26,15 @@ class LPCC:
     @classmethod
     def of(cls, problem: BCMLCP) -> "LPCC":
         """The same conditions, without the pairs whose row is always 0."""
-        is_free = problem.is_free
-        integer = np.zeros(problem.size, dtype=bool)
-        integer[problem.binary] = True
-        always_tight = (np.diff(problem.M.indptr) == 0) & (problem.q == 0)
-        program = Program(
-            np.zeros(problem.size),
-            problem.M,
-            -problem.q,
-            np.where(is_free, -problem.q, np.inf),
-            np.where(is_free & ~integer, -np.inf, 0.0),
-            np.where(integer, 1.0, np.inf),
-            integer,
-        )
-        return cls(program, np.flatnonzero(~is_free & ~always_tight))
+        return cls(problem.program(), problem.pairs)
+
+    def residual(self, x: Floats) -> float:
+        """The largest violation of any condition, relative to the size of the terms in its row."""
+        return residual(self.program, self.pairs, x)
+
+    def slacks(self, x: Floats) -> Floats:
+        """How far each paired row is above its lower side."""
+        return (self.program.matrix @ x - self.program.row_lower)[self.pairs]
 
     def with_program(self, program: Program) -> "LPCC":
         return evolve(self, program=program)
@@ -53,7 +49,7 @@ class LPCC:
     def with_sides(self, zero: Mask, tight: Mask) -> "LPCC":
         """Settle some pairs: `zero` and `tight`, one flag a pair, say which columns and rows are held."""
         upper, row_upper = self.program.upper.copy(), self.program.row_upper.copy()
-        upper[self.pairs[zero]] = 0.0
+        upper[self.pairs[zero]] = np.minimum(upper[self.pairs[zero]], 0.0)
         row_upper[self.pairs[tight]] = self.program.row_lower[self.pairs[tight]]
         return LPCC(evolve(self.program, upper=upper, row_upper=row_upper), self.pairs[~(zero | tight)])
 

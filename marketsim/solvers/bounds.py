@@ -1,0 +1,127 @@
+"""Finite bounds for the methods that need them: derived where a well-scaled LPCC implies them, or assumed.
+
+A bound on a pair's slack is kept as the upper side of its row.
+"""
+
+import numpy as np
+from attrs import evolve
+
+from marketsim.arrays import Floats, Indices, Mask, entry_rows, sums
+from marketsim.solvers.deadline import Deadline
+from marketsim.solvers.highs import Highs
+from marketsim.solvers.lpcc import LPCC
+from marketsim.solvers.program import Program
+
+_PASSES = 6
+# Beyond this many missing bounds, one LP for each would take longer than the MILP that they serve.
+_MOST_LPS = 1_000
+
+
+def widened(upper: Floats | float) -> Floats | float:
+    """A computed upper bound, with room for its rounding."""
+    return upper + 1e-4 * np.abs(upper) + 1e-4
+
+
+def missing_bounds(lpcc: LPCC, columns: Mask) -> int:
+    """How many bounds of the chosen columns and of the slacks are infinite."""
+    program = lpcc.program
+    ends = program.lower[columns], program.upper[columns], program.row_upper[lpcc.pairs]
+    return int(np.isinf(np.concatenate(ends)).sum())
+
+
+def with_assumed_bounds(lpcc: LPCC, columns: Mask, column_limits: Floats, row_limits: Floats) -> LPCC:
+    """Put limits in place of the infinite bounds of the chosen columns and of the slacks."""
+    program, row_upper = lpcc.program, lpcc.program.row_upper.copy()
+    lower = np.where(
+        columns & np.isinf(program.lower), program.upper.clip(max=0) - column_limits, program.lower
+    )
+    upper = np.where(
+        columns & np.isinf(program.upper), program.lower.clip(min=0) + column_limits, program.upper
+    )
+    rows = lpcc.pairs[np.isinf(row_upper[lpcc.pairs])]
+    row_upper[rows] = program.row_lower[rows] + row_limits[rows]
+    return lpcc.with_program(evolve(program, lower=lower, upper=upper, row_upper=row_upper))
+
+
+def with_derived_bounds(lpcc: LPCC, columns: Mask, deadline: Deadline) -> LPCC:
+    """Add to the chosen columns and to the slacks whatever bounds every solution is shown to obey."""
+    lpcc = _propagated(lpcc)
+    if not 0 < missing_bounds(lpcc, columns) <= _MOST_LPS:
+        return lpcc
+    return _propagated(_by_lps(lpcc, columns, deadline))
+
+
+def _propagated(lpcc: LPCC) -> LPCC:
+    """Interval arithmetic on the rows. A paired column is positive only while its row is at its lower side."""
+    program, pairs = lpcc.program, lpcc.pairs
+    owner, column, value = entry_rows(program.matrix), program.matrix.indices, program.matrix.data
+    lower, upper, row_upper = program.lower.copy(), program.upper.copy(), program.row_upper.copy()
+    own = np.isin(owner, pairs) & (owner == column)
+    for _ in range(_PASSES):
+        ends = value * lower[column], value * upper[column]
+        least = _without_each(owner, np.minimum(*ends), -np.inf)
+        most = _without_each(owner, np.maximum(*ends), np.inf)
+        low, high = program.row_lower[owner], row_upper[owner]
+        ends = (low - most) / value, (np.where(own, low, high) - least) / value
+        above, below = np.where(value > 0, ends, ends[::-1])
+        new_lower, new_upper = np.full(program.size, -np.inf), np.full(program.size, np.inf)
+        np.maximum.at(new_lower, column[~own], -widened(-above[~own]))
+        np.minimum.at(new_upper, column, widened(np.where(own, below.clip(min=0), below)))
+        gained = (np.isinf(lower) & np.isfinite(new_lower)) | (np.isinf(upper) & np.isfinite(new_upper))
+        lower, upper = (
+            np.where(np.isinf(lower), new_lower, lower),
+            np.where(np.isinf(upper), new_upper, upper),
+        )
+        if not gained.any():
+            break
+    terms = np.maximum(value * lower[column], value * upper[column])
+    reach = sums(owner[~own], terms[~own], len(row_upper)) - np.where(
+        np.isinf(program.row_lower), 0, program.row_lower
+    )
+    row_upper[pairs] = np.minimum(
+        row_upper[pairs], program.row_lower[pairs] + widened(reach[pairs].clip(min=0))
+    )
+    return lpcc.with_program(evolve(program, lower=lower, upper=upper, row_upper=row_upper))
+
+
+def _without_each(owner: Indices, terms: Floats, infinity: float) -> Floats:
+    """For each entry, the sum of the other terms in its row."""
+    endless = np.isinf(terms)
+    finite = np.where(endless, 0.0, terms)
+    others = np.bincount(owner, finite)[owner] - finite
+    rounding = np.copysign(1e-14, infinity) * np.bincount(owner, np.abs(finite))[owner]
+    return np.where(np.bincount(owner, endless)[owner] > endless, infinity, others + rounding)
+
+
+def _by_lps(lpcc: LPCC, columns: Mask, deadline: Deadline) -> LPCC:
+    """Maximise each side of a pair with the other side at 0, and other columns as they are."""
+    program = lpcc.program
+    lower, upper, row_upper = program.lower.copy(), program.upper.copy(), program.row_upper.copy()
+    highs = Highs(program.relaxed(), presolve="off")
+    for i in lpcc.pairs[:, None]:
+        if np.isinf(upper[i]):
+            highs.set_row_bounds(i, program.row_lower[i], program.row_lower[i])
+            upper[i] = widened(greatest(highs, unit(program, i[0]), deadline))
+            highs.set_row_bounds(i, program.row_lower[i], program.row_upper[i])
+        if np.isinf(row_upper[i]):
+            highs.set_bounds(i, np.zeros(1), np.zeros(1))
+            level = greatest(highs, program.matrix[i].toarray()[0], deadline)
+            row_upper[i] = program.row_lower[i] + widened(level - program.row_lower[i])
+            highs.set_bounds(i, program.lower[i], program.upper[i])
+    others = np.setdiff1d(np.flatnonzero(columns), lpcc.pairs)
+    for j in others[np.isinf(upper[others])]:
+        upper[j] = widened(greatest(highs, unit(program, j), deadline))
+    for j in others[np.isinf(lower[others])]:
+        lower[j] = -widened(greatest(highs, -unit(program, j), deadline))
+    return lpcc.with_program(evolve(program, lower=lower, upper=upper, row_upper=row_upper))
+
+
+def unit(program: Program, column: int) -> Floats:
+    return np.eye(1, program.size, column)[0]
+
+
+def greatest(highs: Highs, weights: Floats, deadline: Deadline) -> float:
+    """The LP's greatest weights·x, or infinity if it has none to give."""
+    highs.set_cost(-weights)
+    found = highs.solve(deadline, confirm=False)
+    return -found.value if found.status == "optimal" else np.inf
