@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     from marketsim.game.rules import AtMost, EitherOr, IfThen, used
     from marketsim.solvers.bcmlcp import BCMLCP
     from marketsim.solvers.methods import solve_bcmlcp
+    from marketsim.study import plot as plot
+    from marketsim.study.outcomes import Sweep
+    from marketsim.study.saved import load, save
+    from marketsim.study.scenario import load_scenario
+    from marketsim.study.sweeps import sweep
 
 _HOMES = {
     "Agent": "game.players",
@@ -29,15 +34,21 @@ _HOMES = {
     "Player": "game.players",
     "Price": "game.prices",
     "Result": "equilibrium.result",
+    "Sweep": "study.outcomes",
     "assemble": "equilibrium.coordinator",
     "check": "equilibrium.check",
     "equilibria": "equilibrium.coordinator",
     "equilibrium_range": "equilibrium.coordinator",
     "given": "game.prices",
+    "load": "study.saved",
+    "load_scenario": "study.scenario",
+    "save": "study.saved",
     "solve": "equilibrium.coordinator",
     "solve_bcmlcp": "solvers.methods",
+    "sweep": "study.sweeps",
     "used": "game.rules",
 }
+_PACKAGES = {"plot": "study.plot", "power": "power", "traffic": "traffic"}
 
 __all__ = [
     "BCMLCP",
@@ -51,24 +62,29 @@ __all__ = [
     "Player",
     "Price",
     "Result",
+    "Sweep",
     "assemble",
     "check",
     "equilibria",
     "equilibrium_range",
     "given",
+    "load",
+    "load_scenario",
+    "save",
     "solve",
     "solve_bcmlcp",
+    "sweep",
     "used",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("power", "traffic"):
-        return import_module(f"marketsim.{name}")
+    if name in _PACKAGES:
+        return import_module(f"marketsim.{_PACKAGES[name]}")
     if name not in _HOMES:
         raise AttributeError(f"module 'marketsim' has no attribute {name!r}")
     return getattr(import_module(f"marketsim.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "power", "traffic"]
+    return [*__all__, *_PACKAGES]

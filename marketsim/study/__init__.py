@@ -1,0 +1,1 @@
+"""Studies: scenario files, sweeps over their parameters, saved results and plots."""

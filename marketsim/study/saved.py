@@ -1,0 +1,124 @@
+"""Saving results and sweeps, and loading them again without running any code."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from marketsim.equilibrium.result import Result
+from marketsim.errors import InputError
+from marketsim.files.text import FilePath
+from marketsim.study.encoding import decode_result, decode_verdict, encode_result, encode_verdict
+from marketsim.study.folder import MANIFEST, Folder
+from marketsim.study.journal import entries
+from marketsim.study.outcomes import Best, Collector, Point, Sweep, parts_of
+from marketsim.study.records import plain
+
+_TABLE = "tables/"
+
+
+def save(outcome: Result | Sweep, folder: FilePath) -> None:
+    """Write a result or a sweep as CSV tables and a JSON file. What `save` wrote there before is replaced."""
+    if not isinstance(outcome, Result | Sweep):
+        raise InputError(f"Cannot save {type(outcome).__name__}. Give what ms.solve or ms.sweep returned.")
+    if isinstance(outcome, Sweep):
+        write_sweep(replaceable(folder), outcome, {})
+    else:
+        write_result(replaceable(folder), outcome, {})
+
+
+def replaceable(path: FilePath) -> Folder:
+    """A folder that can be written to, and that holds no sweep which is meant to be resumed."""
+    folder = Folder(path)
+    folder.check_writable()
+    if folder.manifest and "journal" in folder.manifest:
+        raise InputError(f"{folder.name} holds a sweep, which this would replace. Choose another folder.")
+    return folder
+
+
+def write_result(folder: Folder, result: Result, origin: Mapping[str, Any]) -> None:
+    content = {"kind": "result", **plain(origin), **encode_verdict(result)}
+    folder.write(content, ((_TABLE + name, table) for name, table in result.tables.items()))
+
+
+def sweep_heading(sweep: Sweep) -> dict[str, Any]:
+    return plain({"kind": "sweep", "parameters": sweep.fixed, "options": sweep.options, "units": sweep.units})
+
+
+def write_sweep(folder: Folder, sweep: Sweep, origin: Mapping[str, Any]) -> None:
+    points, stacked = parts_of(sweep)
+    content = {**sweep_heading(sweep), **origin, "complete": True}
+    if best := sweep.best:
+        named = {name: getattr(best, name) for name in ("target", "least", "parameters", "value", "messages")}
+        content["best"] = plain(named) | {"result": encode_result(best.result) if best.result else None}
+    content["columns"] = {name: list(map(str, table.columns)) for name, table in stacked.items()}
+    content["points"] = [
+        {"parameters": plain(point.row), **encode_verdict(point.verdict), "tables": list(point.tables)}
+        for point in points
+    ]
+
+    def tables() -> Iterator[tuple[str, pd.DataFrame]]:
+        yield "points", sweep.points
+        yield from ((_TABLE + name, table) for name, table in sweep.tables.items())
+
+    folder.write(content, tables())
+
+
+def load(folder: FilePath) -> Any:
+    """The `Result` or `Sweep` saved in a folder. Of a sweep that was stopped, the points that it finished."""
+    saved = Folder(folder)
+    if saved.manifest is None:
+        raise InputError(f"{saved.name} has no {MANIFEST}. Give a folder that --out or ms.save wrote.")
+    manifest = saved.manifest
+    try:
+        names = [key for key in manifest["files"] if key.startswith(_TABLE)]
+        tables = {key.removeprefix(_TABLE): saved.read(key) for key in names}
+        if manifest["kind"] == "result":
+            return decode_verdict(manifest, tables)
+        parts = _finished(manifest, tables) if manifest["complete"] else _unfinished(saved, manifest)
+        return Sweep(*parts, manifest["parameters"], manifest["options"], manifest["units"], _best(manifest))
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"{saved.file(MANIFEST)} is damaged ({error!r}). Restore it, or save again."
+        ) from None
+
+
+def _finished(
+    manifest: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
+) -> tuple[list[Point], dict[str, pd.DataFrame]]:
+    points = [
+        Point(dict(entry["parameters"]), decode_verdict(entry, {}), tuple(entry["tables"]))
+        for entry in manifest["points"]
+    ]
+    # Someone may have sorted a file by another column.
+    return points, {
+        name: table[manifest["columns"][name]].sort_values("point", kind="stable", ignore_index=True)
+        for name, table in tables.items()
+    }
+
+
+def _unfinished(folder: Folder, manifest: Mapping[str, Any]) -> tuple[list[Point], dict[str, pd.DataFrame]]:
+    journal = folder.file(manifest["journal"])
+    latest = {
+        entry["key"]: (entry["point"], offset)
+        for offset, entry in entries(journal)
+        if entry["point"] is not None
+    }
+    places = {offset: place for place, (_, offset) in enumerate(sorted(latest.values()))}
+    collector = Collector()
+    for offset, entry in entries(journal):
+        if offset in places:
+            collector.add(places[offset], entry["parameters"], decode_result(entry))
+    warnings.warn(
+        f"The sweep in {folder.name} is not finished: it has {len(places):,} points. Run it again for the rest.",
+        stacklevel=3,
+    )
+    return collector.finish()
+
+
+def _best(manifest: Mapping[str, Any]) -> Best | None:
+    entry = manifest.get("best")
+    return entry and Best(**entry | {"result": entry["result"] and decode_result(entry["result"])})
