@@ -1,0 +1,147 @@
+"""Mixed-integer linear and convex quadratic programs: HiGHS's MILP, with outer approximation of the squares."""
+
+import numpy as np
+import scipy.sparse as sp
+from attrs import evolve
+
+from marketsim.arrays import Floats, Sparse, entry_rows, from_entries
+from marketsim.solvers.convex import solve_convex
+from marketsim.solvers.deadline import Deadline
+from marketsim.solvers.definite import square_root
+from marketsim.solvers.highs import Highs
+from marketsim.solvers.presolve import reduce, typical
+from marketsim.solvers.program import Optimum, Program
+
+# Two values count as equal within this share of the objective's terms.
+_TIE = 1e-9
+# The part of the time kept back to solve for the continuous columns at the best integers found.
+_KEPT_BACK = 0.1
+
+
+def tie_margin(program: Program, x: Floats) -> float:
+    """The difference in value, near x, that is no more than rounding."""
+    return _TIE * float((np.abs(program.cost) + np.abs(program.gradient(x) - program.cost)) @ np.abs(x))
+
+
+def solve_program(program: Program, deadline: Deadline, gap: float = 0.0) -> Optimum:
+    """Solve to within the relative `gap`. The point and duals are exact for the integers chosen."""
+    if not program.integer.any():
+        return solve_convex(program, deadline)
+    reduction = reduce(program)
+    if reduction is None:
+        return Optimum("infeasible", bound=np.inf)
+    small = reduction.program
+    found = _search(small, deadline, gap) if small.integer.any() else solve_convex(small, deadline)
+    if found.x is None or found.duals is None:
+        return found
+    x = reduction.point(found.x)
+    return evolve(found, x=x, duals=reduction.duals(x, found.duals))
+
+
+def _at_integers(program: Program, x: Floats, deadline: Deadline) -> Optimum:
+    return solve_convex(program.with_fixed(program.integer, np.round(x[program.integer])), deadline)
+
+
+def _search(program: Program, deadline: Deadline, gap: float) -> Optimum:
+    best, bound, tangent_points = Optimum("limit"), -np.inf, []
+    if not program.is_linear:
+        relaxed = solve_convex(program.relaxed(), deadline)
+        if relaxed.status == "unbounded":
+            feasible = _search(program.with_cost(np.zeros(0)), deadline, gap)
+            return relaxed if feasible.x is not None else feasible
+        if relaxed.x is None:
+            return relaxed
+        # Switching on whatever the relaxation uses at all is often optimal, which saves the MILP.
+        rounded = _at_integers(program, np.ceil(relaxed.x - 1e-7), deadline)
+        best, bound = (best if rounded.x is None else rounded), relaxed.value
+        if _is_closed(program, best, bound, gap):
+            return evolve(best, bound=min(bound, best.value))
+        tangent_points = [relaxed.x * factor for factor in (1.0, 0.5, 0.9, 1.1, 1.5)]
+        tangent_points += [] if best.x is None else [best.x]
+    master, tried = _Master(program, gap, tangent_points), set()
+    while True:
+        proposal = master.solve(deadline.share(1 - _KEPT_BACK))
+        if proposal.x is None:
+            if best.x is None:
+                return proposal
+            break
+        x, bound = proposal.x[: program.size], max(bound, proposal.bound)
+        pattern = np.round(x[program.integer]).astype(int).tobytes()
+        is_new = pattern not in tried and not _is_closed(program, best, bound, gap)
+        exact = _at_integers(program, x, deadline) if is_new else best
+        best = exact if exact.value < best.value else best
+        if _is_closed(program, best, bound, gap):
+            return evolve(best, bound=min(bound, best.value))
+        if proposal.status == "limit" or deadline.passed:
+            break
+        if program.is_linear or not is_new:
+            return _branch_on_leak(program, x, evolve(best, bound=min(bound, best.value)), deadline, gap)
+        tried.add(pattern)
+        master.add_tangents([x] if exact.x is None else [x, exact.x])
+    return evolve(best, status="limit", bound=min(bound, best.value))
+
+
+def _is_closed(program: Program, best: Optimum, bound: float, gap: float) -> bool:
+    return best.x is not None and best.value - bound <= gap * abs(best.value) + tie_margin(program, best.x)
+
+
+def _branch_on_leak(program: Program, x: Floats, best: Optimum, deadline: Deadline, gap: float) -> Optimum:
+    """Under a large coefficient a binary of 1e-8 passes for 0 and yet lets output through: branch on it."""
+    inside = np.clip(x, program.lower, program.upper)
+    leak = np.where(program.integer, np.abs(inside - np.round(inside)), 0.0)
+    leak *= abs(program.matrix).sum(axis=0) + np.abs(program.cost)
+    column = int(np.argmax(leak))
+    if leak[column] < 1e-9:
+        return best
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[column], upper[column] = np.ceil(x[column]), np.floor(x[column])
+    sides = [
+        solve_program(evolve(program, **side), deadline, gap) for side in ({"lower": lower}, {"upper": upper})
+    ]
+    winner = min([*sides, best] if best.x is not None else sides, key=lambda each: each.value)
+    status = "limit" if any(side.status == "limit" for side in sides) else winner.status
+    return evolve(winner, status=status, bound=min(winner.value, *(side.bound for side in sides)))
+
+
+def outer_approximation(program: Program) -> tuple[Program, Sparse]:
+    """The linear part with a column t ≥ 0 for each square ½(r'x)² of the objective, and the rows r."""
+    roots = sp.csr_array((0, program.size)) if program.hessian is None else square_root(program.hessian)
+    return evolve(program, hessian=None).with_columns(np.ones(roots.shape[0]), 0.0, np.inf), roots
+
+
+def tangents(roots: Sparse, points: list[Floats]) -> tuple[Sparse, Floats]:
+    """Rows and lower sides that keep each t above its square's tangent at each point."""
+    count, size = roots.shape
+    levels = np.array([roots @ point for point in points])
+    first = count * np.arange(len(points))[:, None]
+    owner = entry_rows(roots)
+    rows = np.concatenate([(first + owner).ravel(), np.arange(levels.size)])
+    columns = np.concatenate(
+        [np.tile(roots.indices, len(points)), size + np.arange(levels.size) % max(count, 1)]
+    )
+    values = np.concatenate([(-levels[:, owner] * roots.data).ravel(), np.ones(levels.size)])
+    return from_entries(rows, columns, values, (levels.size, size + count)), -(levels.ravel() ** 2) / 2
+
+
+class _Master:
+    """The MILP whose value never exceeds the program's."""
+
+    def __init__(self, program: Program, gap: float, points: list[Floats]) -> None:
+        # HiGHS's tolerances are absolute, so the costs must not be tiny.
+        self._scale = max(1 / typical(program.cost), 1.0)
+        hessian = None if program.hessian is None else program.hessian * self._scale
+        scaled = evolve(
+            program, cost=program.cost * self._scale, hessian=hessian, offset=program.offset * self._scale
+        )
+        linear, self._roots = outer_approximation(scaled)
+        self._highs = Highs(linear, mip_rel_gap=gap if program.is_linear else gap / 2)
+        if points:
+            self.add_tangents(points)
+
+    def add_tangents(self, points: list[Floats]) -> None:
+        rows, lower = tangents(self._roots, points)
+        self._highs.add_rows(rows, lower, np.full(len(lower), np.inf))
+
+    def solve(self, deadline: Deadline) -> Optimum:
+        found = self._highs.solve(deadline)
+        return evolve(found, bound=found.bound / self._scale)

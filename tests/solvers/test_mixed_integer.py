@@ -1,0 +1,46 @@
+import itertools
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from attrs import evolve
+
+from marketsim.solvers.deadline import Deadline
+from marketsim.solvers.mixed_integer import solve_program
+from marketsim.solvers.program import Program
+from tests.solvers.test_convex import plain_cvxpy, random_program
+
+
+def test_agrees_with_trying_every_value_of_the_integers():
+    for seed in range(60):
+        program = random_program(seed)
+        integer = np.arange(program.size) < 2
+        program = evolve(
+            program,
+            cost=program.cost + 0.3,
+            integer=integer,
+            lower=np.maximum(program.lower, np.where(integer, 0, -9)),
+            upper=np.where(integer, 2.0, np.minimum(program.upper, 9)),
+        )
+        values = [
+            plain_cvxpy(program.with_fixed(integer, np.array(pattern))).value
+            for pattern in itertools.product(range(3), repeat=2)
+        ]
+        found = solve_program(program, Deadline())
+        assert found.value == pytest.approx(min(values), abs=1e-5), seed
+        assert found.status == ("optimal" if np.isfinite(min(values)) else "infeasible")
+
+
+def test_a_huge_coefficient_lets_nothing_through_a_binary_that_is_off():
+    # Columns: on, cheap output, dear output. The cheap unit is not worth its fixed cost for a load of 1.
+    program = Program(
+        np.array([100.0, 1.0, 50.0]),
+        sp.csr_array([[1e9, -1.0, 0.0], [0.0, 1.0, 1.0]]),
+        np.array([0.0, 1.0]),
+        np.full(2, np.inf),
+        np.zeros(3),
+        np.array([1.0, np.inf, np.inf]),
+        np.array([True, False, False]),
+    )
+    assert solve_program(program, Deadline()).value == pytest.approx(50)
+    assert solve_program(evolve(program, cost=np.array([10.0, 1, 50])), Deadline()).value == pytest.approx(11)
