@@ -55,9 +55,7 @@ def _table_rows(table: pd.DataFrame) -> list[Row]:
 
 def _sized(name: str, values: Any) -> Any:
     if isinstance(values, str | Mapping | set | frozenset) or not isinstance(values, Iterable):
-        raise InputError(
-            f"The values of {name} are {values!r}. Give a list, or hold one value with fixed={{{name!r}: ...}}."
-        )
+        raise InputError(f"The values of {name} are {values!r}. Give a list, or set one value with `fixed`.")
     sized = values if isinstance(values, Sized) else list(islice(values, MAX_POINTS + 1))
     if not len(sized):
         raise InputError(f"{name} has no values. Give at least one.")

@@ -113,7 +113,7 @@ def _unfinished(folder: Folder, manifest: Mapping[str, Any]) -> tuple[list[Point
         if offset in places:
             collector.add(places[offset], entry["parameters"], decode_result(entry))
     warnings.warn(
-        f"The sweep in {folder.name} is not finished: it has {len(places):,} points. Run it again for the rest.",
+        f"The sweep in {folder.name} stopped after {len(places):,} points. Run it again for the rest.",
         stacklevel=3,
     )
     return collector.finish()

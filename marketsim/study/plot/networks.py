@@ -1,0 +1,160 @@
+"""A network drawn with its flows: a grid with its prices, or roads with their congestion."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.lines import Line2D
+
+from marketsim.arrays import Floats
+from marketsim.equilibrium.result import Result
+from marketsim.errors import InputError
+from marketsim.study.plot import style
+from marketsim.study.plot.layout import places
+
+# Up to this many nodes have room for their names, and their links for arrows.
+_NAMED = 40
+
+
+def network(result: Result, *, period: int | None = None, ax: Axes | None = None) -> Axes:
+    """Links as wide as their flow. A grid shows its prices and full lines; roads show flow over capacity.
+
+    A grid is drawn in `period`, or else in the one in which its prices differ most.
+    """
+    tables = style.tables_of(result, "flows", "links")
+    ax = style.axes(ax)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_axis_off()
+    if "links" not in tables:
+        title, notes, handles = _grid(ax, tables, period)
+    elif period is None:
+        title, notes, handles = _roads(ax, tables)
+    else:
+        raise InputError("A road network has no periods. Leave out `period`.")
+    ax.margins(0.06)
+    style.titled(ax, title, [*notes, style.caveat(result)])
+    style.legend(ax, handles)
+    return ax
+
+
+def _grid(
+    ax: Axes, tables: Mapping[str, pd.DataFrame], period: int | None
+) -> tuple[str, list[str], list[Any]]:
+    by_period = tables["prices"].groupby("period")["price"]
+    spread = (by_period.max() - by_period.min()).fillna(0)
+    if period is not None and period not in spread.index:
+        raise InputError(f"There is no period {period!r}. Give one from 1 to {len(spread)}.")
+    chosen = spread.idxmax() if period is None else period
+    lines, prices = (tables[name][tables[name]["period"] == chosen] for name in ("flows", "prices"))
+    nodes = list(dict.fromkeys([*prices["node"], *lines["from"], *lines["to"]]))
+    points, is_real = places(nodes, lines, tables.get("nodes"))
+    flow = lines["flow"].to_numpy(float)
+    ends = _ends(points, nodes, lines, is_directed=False)
+    ends[flow < 0] = ends[flow < 0, ::-1]
+    is_full = np.abs(flow) >= lines["capacity"].to_numpy(float) * (1 - 1e-6)
+    colours = np.where(is_full, style.ALERT, style.GREY)
+    handles = _links(ax, ends, np.abs(flow), is_full, len(nodes), "MW", colors=colours)[1]
+    if is_full.any():
+        handles.append(Line2D([], [], color=style.ALERT, linewidth=3, label="line at its limit"))
+    price = prices.set_index("node")["price"].reindex(nodes).to_numpy(float)
+    dots = _nodes(ax, points, nodes, price)
+    ax.figure.colorbar(dots, ax=ax, label="Price (currency/MWh)", shrink=0.85, format="%.6g")
+    title = "Flows and prices" + f" in period {chosen}" * (len(spread) > 1)
+    return title, ["" if is_real else "Positions are schematic"], handles
+
+
+def _roads(ax: Axes, tables: Mapping[str, pd.DataFrame]) -> tuple[str, list[str], list[Any]]:
+    links = tables["links"]
+    nodes = list(dict.fromkeys([*links["from"], *links["to"]]))
+    points, is_real = places(nodes, links, tables.get("nodes"))
+    flow = links["flow"].to_numpy(float)
+    capacity = links["capacity"].to_numpy(float) if "capacity" in links else np.full(len(links), np.nan)
+    has_capacity = np.isfinite(capacity) & (capacity > 0)
+    if has_capacity.any():
+        shade, label = flow / np.where(has_capacity, capacity, np.inf), "Flow / capacity"
+        # A few overloaded links must not wash out all the others.
+        scale = Normalize(0, max(float(np.quantile(shade, 0.99)), 1.0))
+    else:
+        shade, label = links["cost"].to_numpy(float), "Link cost (cost per trip)"
+        scale = Normalize(*style.span(shade))
+    ends = _ends(points, nodes, links, is_directed=True)
+    drawn, handles = _links(
+        ax, ends, flow, shade, len(nodes), "trips", array=shade, cmap="viridis_r", norm=scale
+    )
+    is_cut = shade.max() > (scale.vmax or 0)
+    ax.figure.colorbar(drawn, ax=ax, label=label, shrink=0.85, extend="max" if is_cut else "neither")
+    if len(nodes) <= _NAMED:
+        _nodes(ax, points, nodes, None)
+    return "Flows and congestion", ["" if is_real else "Positions are schematic"], handles
+
+
+def _ends(points: Floats, nodes: list[str], links: pd.DataFrame, is_directed: bool) -> Floats:
+    """Both ends of each link. Links between the same two nodes lie side by side, and traffic keeps right."""
+    tails, heads = (pd.Index(nodes).get_indexer(links[end]) for end in ("from", "to"))
+    first, second = np.minimum(tails, heads), np.maximum(tails, heads)
+    is_back = (tails > heads) & is_directed
+    pairs = pd.DataFrame({"first": first, "second": second, "back": is_back}).sort_values(
+        "back", kind="stable"
+    )
+    groups = pairs.groupby(["first", "second"])["back"]
+    lanes = (groups.cumcount() - (groups.transform("size") - 1) / 2).sort_index().to_numpy()
+    along = points[second] - points[first]
+    right = along[:, ::-1] * [1, -1] / np.maximum(np.hypot(*along.T), 1e-300)[:, None]
+    lane = np.ptp(points, axis=0).max() * _widest(len(nodes)) / 230
+    return np.stack([points[tails], points[heads]], axis=1) + (lane * lanes[:, None] * right)[:, None]
+
+
+def _widest(count: int) -> float:
+    return float(np.clip(55 / np.sqrt(count), 1.5, 6))
+
+
+def _links(
+    ax: Axes, ends: Floats, flow: Floats, rank: Any, count: int, unit: str, **colouring: Any
+) -> tuple[LineCollection, list[Any]]:
+    """Draw the links, those of highest `rank` on top. Gives them, and a key to their widths."""
+    order, most = np.argsort(rank, kind="stable"), float(flow.max()) or 1.0
+
+    def width(amount: Any) -> Any:
+        return _widest(count) * (0.12 + 0.88 * np.maximum(amount, 0) / most)
+
+    ordered = {key: each[order] if key in ("colors", "array") else each for key, each in colouring.items()}
+    drawn = LineCollection(list(ends[order]), linewidths=width(flow[order]), capstyle="round", **ordered)
+    ax.add_collection(drawn)
+    ax.autoscale_view()
+    if count <= _NAMED:
+        for tail, head in ends[flow > 1e-6 * most]:
+            arrow = {"arrowstyle": "-|>", "color": "#222222", "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
+            tip, rear = (tuple(tail + share * (head - tail)) for share in (0.66, 0.6))
+            ax.annotate("", tip, rear, arrowprops=arrow | {"mutation_scale": 13})
+    amounts = [float(f"{share * most:.1g}") for share in (0.2, 0.9)]
+    labels = [f"{each:,.0f} {unit}" if each >= 1 else f"{each:g} {unit}" for each in amounts]
+    key = zip(amounts, labels, strict=True)
+    return drawn, [
+        Line2D([], [], color=style.GREY, linewidth=width(each), label=label) for each, label in key
+    ]
+
+
+def _nodes(ax: Axes, points: Floats, nodes: list[str], price: Floats | None) -> Any:
+    is_named = len(nodes) <= _NAMED
+    look: dict[str, Any] = (
+        {"c": "white"}
+        if price is None
+        else {"c": price, "cmap": style.SCALE, "norm": Normalize(*style.span(price))}
+    )
+    size = 230 if is_named else float(np.clip(5000 / len(nodes), 3, 60))
+    dots = ax.scatter(*points.T, s=size, edgecolors="#444444", linewidths=0.7 * is_named, zorder=4, **look)  # type: ignore[misc]
+    for place, name in enumerate(nodes if is_named else ()):
+        words: dict[str, Any] = {"fontsize": 8, "ha": "center", "va": "center", "zorder": 5}
+        if len(name) <= 2:
+            is_dark = price is not None and dots.norm(price[place]) < 0.6
+            ax.annotate(style.text(name), points[place], color="white" if is_dark else "black", **words)
+        else:
+            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
+            ax.annotate(
+                style.text(name, 14), points[place], (0, 14), textcoords="offset points", bbox=box, **words
+            )
+    return dots
