@@ -14,7 +14,7 @@ from marketsim.solvers.lpcc import LPCC, Solution
 from marketsim.solvers.mixed_integer import solve_program
 from marketsim.solvers.piece import best_in_piece
 from marketsim.solvers.program import Optimum, Program
-from marketsim.solvers.simplify import parts, scaled
+from marketsim.solvers.simplify import Scaled, parts, scaled
 
 _FIRST_NODES = 400
 # With larger bounds or entries than this, in scaled units, a big-M MILP proves nothing.
@@ -32,14 +32,15 @@ def solve_automatically(lpcc: LPCC, deadline: Deadline, known: Floats | None = N
     split = [] if monotone else list(parts(lpcc))
     if len(split) > 1:
         return _in_parts(split, deadline, known)
-    in_units, _, units = scaled(lpcc)
+    in_units = scaled(lpcc)
+    units = in_units.columns
     found = Optimum("limit") if known is None else best_in_piece(in_units, known / units, deadline)
     if is_square and found.x is None:
-        point = in_units.program.lower.copy()
+        point = in_units.lpcc.program.lower.copy()
         symmetric = monotone and (square.M != square.M.T).nnz == 0
         for candidates in (
             (z / units[core] for z in minimise_potential(square, deadline)) if symmetric else (),
-            approximations(square_part(in_units, core), monotone, deadline),
+            approximations(square_part(in_units.lpcc, core), monotone, deadline),
         ):
             for point[core] in candidates:
                 found = best_in_piece(in_units, point, deadline)
@@ -80,9 +81,9 @@ def _in_parts(split: list, deadline: Deadline, known: Floats | None) -> Solution
     return Solution("solved", z, weakest, messages, statistics)
 
 
-def _search(lpcc: LPCC, known: Optimum, deadline: Deadline) -> Solution:
+def _search(problem: Scaled, known: Optimum, deadline: Deadline) -> Solution:
     """The complete search, taking turns with a big-M MILP, which often finds a solution much sooner."""
-    search, nodes = Search(lpcc), _FIRST_NODES
+    lpcc, search, nodes = problem.lpcc, Search(problem), _FIRST_NODES
     search.offer(known)
     search.run(deadline, nodes)
     if search.finished or deadline.passed:
@@ -96,7 +97,7 @@ def _search(lpcc: LPCC, known: Optimum, deadline: Deadline) -> Solution:
         )
         rough = big_m(boxed, deadline.share(0.5), mip_max_nodes=min(nodes, 2**31 - 1))
         found = (
-            Optimum("limit") if rough.x is None else best_in_piece(lpcc, rough.x[: program.size], deadline)
+            Optimum("limit") if rough.x is None else best_in_piece(problem, rough.x[: program.size], deadline)
         )
         search.offer(found)
         nodes *= 4

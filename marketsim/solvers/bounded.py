@@ -12,6 +12,7 @@ from marketsim.solvers.piece import best_in_piece
 from marketsim.solvers.program import Optimum
 from marketsim.solvers.rlt import multiplied_rows, rlt
 from marketsim.solvers.rlt_milp import rlt_milp
+from marketsim.solvers.simplify import Scaled
 
 _ENLARGEMENTS = (1.0, 30.0, 1000.0)
 # The part of the time kept back to polish what the MILP found.
@@ -20,7 +21,7 @@ _KEPT_BACK = 0.1
 
 @frozen(eq=False)
 class Attempt:
-    """A verified solution if the method found one. It proves neither that there is none nor that it is best."""
+    """A verified solution, if one was found. It proves neither that there is none nor that it is best."""
 
     found: Optimum
     messages: tuple[str, ...]
@@ -43,10 +44,9 @@ def bounded_columns(lpcc: LPCC, method: str) -> Mask:
     return needed
 
 
-def attempt(
-    lpcc: LPCC, method: str, bound: float | None, row_units: Floats, units: Floats, deadline: Deadline
-) -> Attempt:
-    """Solve a well-scaled problem. `bound` and the messages are in the user's units."""
+def attempt(problem: Scaled, method: str, bound: float | None, deadline: Deadline) -> Attempt:
+    """`bound` and the messages are in the user's units."""
+    lpcc, row_units, units = problem.lpcc, problem.rows, problem.columns
     needed = bounded_columns(lpcc, method)
     derived = with_derived_bounds(lpcc, needed, deadline.share(0.3))
     assumed = missing_bounds(derived, needed)
@@ -60,7 +60,9 @@ def attempt(
             messages = [] if rough.x is None else [_rlt_report(boxed, smaller, statistics)]
         else:
             rough = (big_m if method == "big-m" else rlt_milp)(boxed, deadline.share(1 - _KEPT_BACK))
-        found = Optimum("limit") if rough.x is None else best_in_piece(lpcc, rough.x[: len(units)], deadline)
+        found = (
+            Optimum("limit") if rough.x is None else best_in_piece(problem, rough.x[: len(units)], deadline)
+        )
         statistics["enlargements"] = enlarged
         if found.x is not None or not assumed or rough.status == "limit":
             break

@@ -13,6 +13,7 @@ from marketsim.solvers.lpcc import LPCC
 from marketsim.solvers.program import Program
 
 _PASSES = 6
+_LARGEST = 1e7
 # Beyond this many missing bounds, one LP for each would take longer than the MILP that they serve.
 _MOST_LPS = 1_000
 
@@ -20,6 +21,19 @@ _MOST_LPS = 1_000
 def widened(upper: Floats | float) -> Floats | float:
     """A computed upper bound, with room for its rounding."""
     return upper + 1e-4 * np.abs(upper) + 1e-4
+
+
+def _without_huge_bounds(lpcc: LPCC, given: Program) -> LPCC:
+    """A derived bound so large that a MILP could not work with it is as good as none."""
+    found = lpcc.program
+    return lpcc.with_program(
+        evolve(
+            found,
+            lower=np.where(found.lower < -_LARGEST, given.lower, found.lower),
+            upper=np.where(found.upper > _LARGEST, given.upper, found.upper),
+            row_upper=np.where(found.row_upper > _LARGEST, given.row_upper, found.row_upper),
+        )
+    )
 
 
 def missing_bounds(lpcc: LPCC, columns: Mask) -> int:
@@ -45,14 +59,14 @@ def with_assumed_bounds(lpcc: LPCC, columns: Mask, column_limits: Floats, row_li
 
 def with_derived_bounds(lpcc: LPCC, columns: Mask, deadline: Deadline) -> LPCC:
     """Add to the chosen columns and to the slacks whatever bounds every solution is shown to obey."""
-    lpcc = _propagated(lpcc)
-    if not 0 < missing_bounds(lpcc, columns) <= _MOST_LPS:
-        return lpcc
-    return _propagated(_by_lps(lpcc, columns, deadline))
+    derived = _without_huge_bounds(_propagated(lpcc), lpcc.program)
+    if not 0 < missing_bounds(derived, columns) <= _MOST_LPS:
+        return derived
+    return _without_huge_bounds(_propagated(_by_lps(derived, columns, deadline)), lpcc.program)
 
 
 def _propagated(lpcc: LPCC) -> LPCC:
-    """Interval arithmetic on the rows. A paired column is positive only while its row is at its lower side."""
+    """Interval arithmetic on the rows. A paired column is positive only while its slack is 0."""
     program, pairs = lpcc.program, lpcc.pairs
     owner, column, value = entry_rows(program.matrix), program.matrix.indices, program.matrix.data
     lower, upper, row_upper = program.lower.copy(), program.upper.copy(), program.row_upper.copy()

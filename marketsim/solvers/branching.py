@@ -12,10 +12,11 @@ from attrs import define
 
 from marketsim.arrays import Floats, largest
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.lpcc import LPCC, Solution
+from marketsim.solvers.lpcc import Solution
 from marketsim.solvers.piece import best_in_piece
 from marketsim.solvers.program import Optimum
 from marketsim.solvers.relaxation import Outcome, Relaxation
+from marketsim.solvers.simplify import Scaled
 
 _VIOLATED = 1e-9
 _MEMORY = 0.97
@@ -37,10 +38,10 @@ class _Choice:
 
 
 class Search:
-    """A depth-first search of a well-scaled LPCC, which can be paused and offered solutions from elsewhere."""
+    """A depth-first search of a well-scaled LPCC, which can be paused and offered solutions."""
 
-    def __init__(self, lpcc: LPCC) -> None:
-        program = lpcc.program
+    def __init__(self, problem: Scaled) -> None:
+        self._problem, lpcc, program = problem, problem.lpcc, problem.lpcc.program
         self._lpcc, self._lp = lpcc, Relaxation(program)
         self._count, self._integers = len(program.row_lower), np.flatnonzero(program.integer)
         self._path: list[_Choice] = []
@@ -98,7 +99,10 @@ class Search:
         x = np.zeros(self._lpcc.program.size) if outcome.x is None else outcome.x
         is_open, violation = self._open_subjects(), self._violations(x)
         if outcome.x is not None and largest(violation[is_open]) <= _VIOLATED:
-            found = best_in_piece(self._lpcc, x, deadline)
+            pairs = self._lpcc.pairs
+            chosen = self._lp.upper[self._count + pairs] == 0
+            zero = np.where(is_open[: len(pairs)], self._lpcc.nearer_zero(x), chosen)
+            found = best_in_piece(self._problem, x, deadline, zero)
             self.offer(found)
             if self.finished or deadline.passed:
                 return None
@@ -130,7 +134,7 @@ class Search:
         if subject < len(pairs):
             row = int(pairs[subject])
             ranges = [(self._count + row, 0.0, 0.0), (row, lower[row], lower[row])]
-            nearer_second = x[row] > self._lpcc.slacks(x)[subject]
+            nearer_second = not self._lpcc.nearer_zero(x)[subject]
         else:
             column = int(self._integers[subject - len(pairs)])
             at = self._count + column

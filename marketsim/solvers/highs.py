@@ -28,6 +28,10 @@ _OPTIONS = {
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 0.0,
     "small_matrix_value": 1e-12,
+    # By default HiGHS refuses entries above 1e15, and takes costs and bounds above 1e20 for infinite.
+    "large_matrix_value": np.inf,
+    "infinite_cost": np.inf,
+    "infinite_bound": np.inf,
 }
 
 
@@ -51,7 +55,7 @@ class Highs:
         self._options = _OPTIONS | own | options
         self.set_options(**self._options)
         matrix = program.matrix
-        self._highs.passModel(
+        loading = self._highs.passModel(
             program.size,
             matrix.shape[0],
             matrix.nnz,
@@ -68,10 +72,13 @@ class Highs:
             matrix.data,
             program.integer,
         )
+        # HiGHS keeps an empty model in place of one that it refuses, and would call that solved.
+        self._is_loaded = loading != highspy.HighsStatus.kError
 
     def set_options(self, **options: Any) -> None:
         for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+            refused = self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError
+            assert not refused, f"HiGHS has no option {name} = {value}"
 
     def set_cost(self, cost: Floats) -> None:
         self._cost = cost.copy()
@@ -104,6 +111,8 @@ class Highs:
 
     def solve(self, deadline: Deadline, *, confirm: bool = True) -> Optimum:
         """Solve the program. With `confirm`, a verdict other than optimal must hold without presolve too."""
+        if not self._is_loaded:
+            return Optimum("limit")
         status = self._run(deadline)
         settled = status == _Status.kOptimal or status in _STOPPED
         if not settled and (confirm or status not in (_Status.kInfeasible, _Status.kUnbounded)):
@@ -122,7 +131,7 @@ class Highs:
         return self._held(status == _Status.kOptimal)
 
     def dual_ray(self) -> Floats | None:
-        """After `infeasible`: weights on the rows, signed like duals, that the simplex method holds as proof."""
+        """After `infeasible`: the simplex method's proof, as weights on the rows signed like duals."""
         return np.array(self._highs.getDualRay()[2]) if self._highs.getDualRayExist()[1] else None
 
     def primal_ray(self) -> Floats | None:

@@ -36,6 +36,10 @@ class LPCC:
         """How far each paired row is above its lower side."""
         return (self.program.matrix @ x - self.program.row_lower)[self.pairs]
 
+    def nearer_zero(self, x: Floats) -> Mask:
+        """For each pair, whether its column is nearer to 0 than its slack is."""
+        return x[self.pairs] <= self.slacks(x)
+
     def with_program(self, program: Program) -> "LPCC":
         return evolve(self, program=program)
 

@@ -77,9 +77,9 @@ def solve_lpcc(
 
 
 def _by_paper_method(lpcc: LPCC, method: str, bound: float | None, deadline: Deadline) -> Solution:
-    in_units, row_units, units = scaled(lpcc)
-    tried = attempt(in_units, method, bound, row_units, units, deadline)
-    z = None if tried.found.x is None else tried.found.x * units
+    problem = scaled(lpcc)
+    tried = attempt(problem, method, bound, deadline)
+    z = None if tried.found.x is None else tried.found.x * problem.columns
     if z is not None and not np.any(lpcc.program.cost):
         return Solution("solved", z, "proved", tried.messages, tried.statistics)
     # Neither "there is none" nor "this is the best" is taken from a MILP with bounds in its coefficients.

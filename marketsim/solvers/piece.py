@@ -4,43 +4,37 @@ A piece is the LP that is left once every integer is fixed and one side of every
 """
 
 import numpy as np
+from attrs import evolve
 
-from marketsim.arrays import Floats, largest
+from marketsim.arrays import Floats, Mask, largest
 from marketsim.solvers.active_set import polish
 from marketsim.solvers.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.lpcc import LPCC
+from marketsim.solvers.highs import Highs
 from marketsim.solvers.program import Optimum, Program
+from marketsim.solvers.relaxation import elastic
+from marketsim.solvers.simplify import Scaled, in_units
 
 _EXACT = 1e-12
+_NEARLY_EXACT = 1e-10
 _ACCEPTED = 1e-8
+_MAGNIFIED = 1e-5
 
 
-def piece_at(lpcc: LPCC, x: Floats) -> Program:
-    """The piece nearest to x."""
-    zero = x[lpcc.pairs] <= lpcc.slacks(x)
-    program = lpcc.with_sides(zero, ~zero).program
-    return program.with_fixed(program.integer, np.round(x[program.integer]) + 0.0)
+def best_in_piece(problem: Scaled, x: Floats, deadline: Deadline, zero: Mask | None = None) -> Optimum:
+    """The best solution in a piece. `limit` with a point means that it may not be the best.
 
-
-def polished(lpcc: LPCC, x: Floats, deadline: Deadline) -> Floats | None:
-    """A solution near x, or failing that any in its piece; None if there is none. The objective plays no part."""
-    piece = piece_at(lpcc, x).with_cost(np.zeros(0))
-    near = _projected(lpcc, piece, x, deadline)
-    if near is not None:
-        return near
-    anywhere = solve_convex(piece, deadline).x
-    return None if anywhere is None else _projected(lpcc, piece, anywhere, deadline)
-
-
-def best_in_piece(lpcc: LPCC, x: Floats, deadline: Deadline) -> Optimum:
-    """The best solution in the piece nearest to x. `limit` with a point means that it may not be the best."""
-    piece = piece_at(lpcc, x)
+    `zero` flags the pairs whose column is held at 0; by default the piece is the one nearest to x.
+    """
+    lpcc = problem.lpcc
+    zero = lpcc.nearer_zero(x) if zero is None else zero
+    piece = lpcc.with_sides(zero, ~zero).program
+    piece = piece.with_fixed(piece.integer, np.round(x[piece.integer]))
     found = solve_convex(piece, deadline) if piece.cost.any() else Optimum("optimal", x)
-    best = None if found.x is None else polished(lpcc, found.x, deadline)
+    best = None if found.x is None else _polished(problem, piece, found.x, deadline)
     if best is not None:
         return Optimum("optimal", best, value=piece.value(best))
-    near = polished(lpcc, x, deadline) if piece.cost.any() else None
+    near = _polished(problem, piece, x, deadline) if piece.cost.any() else None
     if near is None:
         return Optimum("limit")
     if found.status == "unbounded":
@@ -48,20 +42,57 @@ def best_in_piece(lpcc: LPCC, x: Floats, deadline: Deadline) -> Optimum:
     return Optimum("limit", near, value=piece.value(near))
 
 
-def _projected(lpcc: LPCC, piece: Program, x: Floats, deadline: Deadline) -> Floats | None:
-    best, error = _cleaned(lpcc, piece, x)
-    if error > _EXACT:
-        moved = polish(piece, best, np.zeros(len(piece.row_lower)), deadline)
-        if moved is not None:
-            best, error = min((best, error), _cleaned(lpcc, piece, moved[0]), key=lambda each: each[1])
-    return best if error <= _ACCEPTED else None
+def _polished(problem: Scaled, piece: Program, x: Floats, deadline: Deadline) -> Floats | None:
+    """A solution near x, or else any in the piece, whatever its value; None if none is found."""
+    piece = piece.with_cost(np.zeros(0))
+    best = _projected(problem, piece, x, deadline)
+    if best[1] > _ACCEPTED and (anywhere := solve_convex(piece, deadline).x) is not None:
+        best = _projected(problem, piece, anywhere, deadline)
+    return best[0] if best[1] <= _ACCEPTED else None
 
 
-def _cleaned(lpcc: LPCC, piece: Program, x: Floats) -> tuple[Floats, float]:
+def _projected(problem: Scaled, piece: Program, x: Floats, deadline: Deadline) -> tuple[Floats, float]:
+    """Move x into the piece, measuring each entry and each row against its own size."""
+    best = _cleaned(problem, piece, x)
+    for move, good_enough in ((_by_equations, _EXACT), (_by_lp, _NEARLY_EXACT)):
+        x, error = best
+        if error <= good_enough:
+            break
+        units = np.maximum(np.abs(x), 1e-6 * min(largest(x) or 1.0, 1.0))
+        sizes = abs(piece.matrix) @ units
+        moved = move(in_units(piece, np.where(sizes > 0, sizes, 1.0), units), x / units, deadline)
+        best = best if moved is None else _better(best, _cleaned(problem, piece, moved * units))
+    return best
+
+
+def _by_equations(piece: Program, x: Floats, deadline: Deadline) -> Floats | None:
+    moved = polish(piece, x, np.zeros(len(piece.row_lower)), deadline)
+    return None if moved is None else moved[0]
+
+
+def _by_lp(piece: Program, x: Floats, deadline: Deadline) -> Floats | None:
+    """The small step of least violation, magnified. It copes with rows that agree only up to rounding."""
+    level = piece.matrix @ x
+    around = evolve(
+        piece,
+        row_lower=(piece.row_lower - level) / _MAGNIFIED,
+        row_upper=(piece.row_upper - level) / _MAGNIFIED,
+        lower=np.maximum(piece.lower - x, -0.5) / _MAGNIFIED,
+        upper=np.minimum(piece.upper - x, 0.5) / _MAGNIFIED,
+    )
+    step = Highs(elastic(around)).solve(deadline).x
+    return None if step is None else x + step[: len(x)] * _MAGNIFIED
+
+
+def _cleaned(problem: Scaled, piece: Program, x: Floats) -> tuple[Floats, float]:
     """x within the piece's bounds, without entries that are only rounding, and its residual."""
     x = np.clip(x, piece.lower, piece.upper)
     clean = np.clip(np.where(np.abs(x) < 1e-13 * max(largest(x), 1), 0.0, x), piece.lower, piece.upper)
-    error = lpcc.residual(clean)
+    error = problem.residual(clean)
     if error <= _EXACT or (clean == x).all():
         return clean, error
-    return min((clean, error), (x, lpcc.residual(x)), key=lambda each: each[1])
+    return _better((clean, error), (x, problem.residual(x)))
+
+
+def _better(first: tuple[Floats, float], second: tuple[Floats, float]) -> tuple[Floats, float]:
+    return first if first[1] <= second[1] else second

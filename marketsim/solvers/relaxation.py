@@ -14,6 +14,14 @@ _ROUNDING = 1e-10
 _TIE = 1e-9
 
 
+def elastic(program: Program) -> Program:
+    """The LP that minimises the summed violation of the rows."""
+    count = len(program.row_lower)
+    identity = sp.eye_array(count)
+    wider = program.with_cost(np.zeros(0)).with_columns(np.ones(2 * count), 0.0, np.inf)
+    return evolve(wider, matrix=sp.hstack([program.matrix, identity, -identity], format="csr"))
+
+
 @frozen(eq=False)
 class Outcome:
     """No point within the bounds has a value below `bound`, and only bounds with a multiplier say so.
@@ -28,7 +36,7 @@ class Outcome:
 
 
 class Relaxation:
-    """A program without its integrality. `lower` and `upper` hold the rows' sides, then the columns' bounds."""
+    """A program without its integrality. `lower` and `upper` hold the rows' ends, then the columns'."""
 
     def __init__(self, program: Program) -> None:
         self._program = program.relaxed()
@@ -65,20 +73,14 @@ class Relaxation:
         return proof or self._least_violation(deadline)
 
     def _least_violation(self, deadline: Deadline) -> Outcome:
-        """A second opinion, from an LP that always has an optimum: its duals refute, or its point nearly fits."""
-        count, program = self._count, self._program
+        """A second opinion, from an LP that always has an optimum: its duals refute, or its x nearly fits."""
         if deadline.passed:
             return Outcome()
-        identity = sp.eye_array(count)
-        elastic = Program(
-            np.concatenate([np.zeros(program.size), np.ones(2 * count)]),
-            sp.hstack([program.matrix, identity, -identity], format="csr"),
-            self.lower[:count],
-            self.upper[:count],
-            np.pad(self.lower[count:], (0, 2 * count)),
-            np.pad(self.upper[count:], (0, 2 * count), constant_values=np.inf),
+        (row_lower, lower), (row_upper, upper) = (
+            np.split(end, [self._count]) for end in (self.lower, self.upper)
         )
-        found = Highs(elastic).solve(deadline)
+        program = evolve(self._program, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper)
+        found = Highs(elastic(program)).solve(deadline)
         if found.x is None or found.duals is None:
             return Outcome()
         return self._refuted(found.duals) or Outcome(x=found.x[: program.size])

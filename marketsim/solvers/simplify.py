@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
-from attrs import evolve
+from attrs import evolve, frozen
 from scipy.sparse.csgraph import connected_components
 
 from marketsim.arrays import Floats, Mask, entry_rows, largest, maxima, rescaled, sums
@@ -48,8 +48,22 @@ def _without_fixed_entries(program: Program) -> Program:
     return evolve(program, matrix=rest, row_lower=low, row_upper=high)
 
 
-def scaled(lpcc: LPCC) -> tuple[LPCC, Floats, Floats]:
-    """The problem in units that bring its numbers near 1, with the unit of each row and of each column.
+@frozen(eq=False)
+class Scaled:
+    """`lpcc` is in the unknowns x / columns, with each row divided by its entry in `rows`."""
+
+    lpcc: LPCC
+    original: LPCC
+    rows: Floats
+    columns: Floats
+
+    def residual(self, x: Floats) -> float:
+        """A point must pass in both systems of units: each sees what the other's floors hide."""
+        return max(self.lpcc.residual(x), self.original.residual(x * self.columns))
+
+
+def scaled(lpcc: LPCC) -> Scaled:
+    """The problem in units that bring its numbers near 1.
 
     The units minimise the squared logarithms of entries, sides and bounds (Curtis and Reid, 1972), so they
     follow the user's own. They are powers of two, which lose no digits, and 1 for integers.
@@ -74,17 +88,21 @@ def scaled(lpcc: LPCC) -> tuple[LPCC, Floats, Floats]:
         columns = np.where(program.integer, 0.0, columns + drift / max(anchors, 1))
     rows = (sums(owner, logs + columns[column], count) + side_logs) / in_row
     rows, columns = np.exp2(np.round(rows)), np.exp2(np.round(columns))
+    return Scaled(lpcc.with_program(in_units(program, rows, columns)), lpcc, rows, columns)
+
+
+def in_units(program: Program, rows: Floats, columns: Floats) -> Program:
+    """The LP in the unknowns x / columns, with each row divided by its unit and a typical cost of 1."""
     cost = program.cost * columns
-    in_units = Program(
+    return Program(
         cost / typical(cost),
-        rescaled(matrix, 1 / rows, columns),
+        rescaled(program.matrix, 1 / rows, columns),
         program.row_lower / rows,
         program.row_upper / rows,
         program.lower / columns,
         program.upper / columns,
         program.integer,
     )
-    return lpcc.with_program(in_units), rows, columns
 
 
 def _logarithms(lower: Floats, upper: Floats) -> tuple[Mask, Floats]:
