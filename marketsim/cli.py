@@ -138,7 +138,7 @@ def _named(flag: str, entries: Sequence[str]) -> dict[str, str]:
 
 
 def _run(request: argparse.Namespace) -> int:
-    from marketsim.study.parameters import read_value, read_values
+    from marketsim.study.parameters import read_sweep, read_value
     from marketsim.study.scenario import load_scenario
 
     if request.plot is not None:
@@ -151,9 +151,7 @@ def _run(request: argparse.Namespace) -> int:
         fixed = {
             name: read_value(name, text, scenario.annotation(name)) for name, text in request.set.items()
         }
-        swept = {
-            name: read_values(name, text, scenario.annotation(name)) for name, text in request.sweep.items()
-        }
+        swept = read_sweep(request.sweep, scenario.annotation)
     outcome, code = _sweep(request, scenario, fixed, swept) if swept else _solve(request, scenario, fixed)
     if request.plot is not None:
         from marketsim.study.plot.figures import has_point, save

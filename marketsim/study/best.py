@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from decimal import Decimal
 from itertools import combinations, product
 from numbers import Real
+from typing import TypeGuard
 
 from attrs import frozen
 
@@ -51,7 +52,7 @@ def find_best(
     sign, values = -1 if least else 1, _grid_values(sweep, target)
     scores = {k: sign * value for k, value in values.items() if points[k].verdict.status == "equilibrium"}
     if not scores:
-        return Best(target, least, messages=[f"No point is an equilibrium with a value for {target}."])
+        return Best(target, least, messages=(f"No point is an equilibrium with a value for {target}.",))
     start = max(scores, key=scores.__getitem__)
     row, result, score = points[start].row, sweep[start], scores[start]
     axes = [axis for name in row if name not in listed and (axis := _axis(sweep, name, row, name in whole))]
@@ -79,7 +80,7 @@ def find_best(
         messages.append(f"Only equilibria were compared: {left_out:,} of the points tried are not.")
     if len(tried) >= _MAX_SOLVES:
         messages.append(f"Refining stopped after {len(tried):,} solves, while it was still improving.")
-    return Best(target, least, row, sign * score, result, messages)
+    return Best(target, least, row, sign * score, result, tuple(messages))
 
 
 def _grid_values(sweep: Sweep, target: str) -> dict[int, float]:
@@ -109,7 +110,7 @@ def _value(result: Result, target: str) -> float:
     return float(value) if _is_number(value) else math.nan
 
 
-def _is_number(value: object) -> bool:
+def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 

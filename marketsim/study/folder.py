@@ -25,7 +25,7 @@ from marketsim.errors import InputError
 from marketsim.files.text import FilePath, read_text
 from marketsim.study.encoding import exact, restore_float
 from marketsim.study.records import FORMAT
-from marketsim.study.spreadsheet import parse_table, write_table
+from marketsim.study.spreadsheet import is_ascii, parse_table, write_table
 from marketsim.study.writing import check_folder, draft_in, naming_failures, publish
 
 MANIFEST = "marketsim.json"
@@ -48,6 +48,8 @@ class Folder:
         """Replace what was saved here. A file that marketsim did not write, or that was edited, stays."""
         old = self.manifest["files"].values() if self.manifest else ()
         with naming_failures(self.name):
+            # A writer that was stopped may have left the last step undone.
+            self._unstage(old)
             own = {entry["file"] for entry in old if _digest(self.file(entry["file"])) == entry["sha256"]}
             files: dict[str, Any] = {}
             for key, table in tables:
@@ -59,10 +61,11 @@ class Folder:
                 draft.write_text(json.dumps(exact(manifest), indent=1, allow_nan=False) + "\n", "utf-8")
                 publish(draft, self.path / MANIFEST)
             self.manifest = manifest
-            for entry in files.values():
-                self._staged(entry).replace(self.file(entry["file"]))
+            self._unstage(files.values())
             for name in own - {entry["file"] for entry in files.values()}:
                 self.file(name).unlink()
+            for leftover in self.path.glob(".marketsim-table-*.tmp"):
+                leftover.unlink()
 
     def read(self, key: str) -> pd.DataFrame:
         assert self.manifest
@@ -92,14 +95,21 @@ class Folder:
 
     def _stage(self, name: str, table: pd.DataFrame) -> dict[str, Any]:
         with draft_in(self.path) as draft:
-            with draft.open("w", encoding="utf-8", errors="surrogatepass", newline="") as stream:
+            # Without the byte-order mark, Excel misreads accents; other programs prefer none.
+            encoding = "utf-8" if is_ascii(table) else "utf-8-sig"
+            with draft.open("w", encoding=encoding, errors="surrogatepass", newline="") as stream:
                 columns = write_table(stream, table)
             entry = {"file": name, "sha256": _digest(draft), "columns": columns}
             publish(draft, self._staged(entry))
         return entry
 
     def _staged(self, entry: Mapping[str, Any]) -> Path:
-        return self.file(f".{Path(entry['file']).name}.{entry['sha256'][:16]}.tmp")
+        return self.file(f".marketsim-table-{Path(entry['file']).name}-{entry['sha256'][:16]}.tmp")
+
+    def _unstage(self, entries: Iterable[Mapping[str, Any]]) -> None:
+        for entry in entries:
+            if self._staged(entry).is_file():
+                self._staged(entry).replace(self.file(entry["file"]))
 
     def _read_manifest(self) -> dict[str, Any]:
         file = self.path / MANIFEST

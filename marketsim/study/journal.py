@@ -26,6 +26,7 @@ class Journal:
         self._files: dict[str, str | None] = {}
         self._seen: Counter[str] = Counter()
         folder.check_writable()
+        self.stamp: dict[str, Any]
         identity = self._identity(job, swept)
         if folder.manifest is None:
             self.stamp = {"identity": identity, "journal": folder.free_name("points", ".jsonl")}

@@ -29,7 +29,7 @@ class Best:
     parameters: Mapping[str, Any] = field(factory=dict)
     value: float = math.nan
     result: Result | None = None
-    messages: tuple[str, ...] = field(default=(), converter=tuple)
+    messages: tuple[str, ...] = ()
 
 
 @frozen(eq=False)

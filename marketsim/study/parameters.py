@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from enum import Enum
@@ -26,20 +27,27 @@ def read_value(name: str, text: str, annotation: Any) -> Any:
         raise InputError(f"{name} is {text!r}. Give {_wanted(annotation)}.") from None
 
 
-def read_values(name: str, text: str, annotation: Any) -> list[Any]:
-    """The values of START:STOP:STEP, with STOP among them, or of A,B,C."""
+def read_sweep(texts: Mapping[str, str], annotation: Callable[[str], Any]) -> dict[str, list[Any]]:
+    """Each parameter's values, from START:STOP:STEP, with STOP among them, or from A,B,C."""
+    listed = {name: _listed(name, text, annotation(name)) for name, text in texts.items()}
+    check_size(math.prod(count for count, _ in listed.values()))
+    kinds = {name: annotation(name) for name in texts}
+    return {
+        name: [read_value(name, each, kinds[name]) for each in words] for name, (_, words) in listed.items()
+    }
+
+
+def _listed(name: str, text: str, annotation: Any) -> tuple[int, Iterable[str]]:
+    """The number of values, and their texts, which are made only when they are needed."""
     parts = [part.strip() for part in text.split(":")]
     if len(parts) == 3 and all(map(_is_finite, parts)):
-        texts = _range(name, text, *map(Decimal, parts))
-    elif (
-        len(parts) > 1 and "," not in text and str not in kinds_of(annotation) and any(map(_is_finite, parts))
-    ):
+        return _range(name, text, *map(Decimal, parts))
+    if len(parts) > 1 and "," not in text and str not in kinds_of(annotation) and any(map(_is_finite, parts)):
         raise InputError(f"{name}={text} is not a range. Give START:STOP:STEP, such as 0:20:1.")
-    else:
-        texts = [part.strip() for part in text.split(",")]
-        if not all(texts):
-            raise InputError(f"{name}={text} has an empty value. Give a list such as 1,2,5.")
-    return [read_value(name, each, annotation) for each in texts]
+    words = [part.strip() for part in text.split(",")]
+    if not all(words):
+        raise InputError(f"{name}={text} has an empty value. Give a list such as 1,2,5.")
+    return len(words), words
 
 
 def kinds_of(annotation: Any) -> list[Any]:
@@ -58,13 +66,12 @@ def unit_of(annotation: Any) -> str:
     return next(filter(None, map(unit_of, get_args(annotation))), "")
 
 
-def _range(name: str, text: str, start: Decimal, stop: Decimal, step: Decimal) -> list[str]:
+def _range(name: str, text: str, start: Decimal, stop: Decimal, step: Decimal) -> tuple[int, Iterable[str]]:
     if not float(step) or (stop - start) * step < 0:
         raise InputError(f"{name}={text} never reaches {stop}. Give a step that leads there from {start}.")
     count = math.ceil((stop - start) / step - Decimal("1e-9"))
-    check_size(count + 1)
     # Decimal steps, so that 0.1 three times is 0.3.
-    return [str(start + index * step) for index in range(count)] + [str(stop + 0 * step)]
+    return count + 1, (str(start + index * step if index < count else stop) for index in range(count + 1))
 
 
 def _is_finite(text: str) -> bool:

@@ -121,4 +121,7 @@ def _unfinished(folder: Folder, manifest: Mapping[str, Any]) -> tuple[list[Point
 
 def _best(manifest: Mapping[str, Any]) -> Best | None:
     entry = manifest.get("best")
-    return entry and Best(**entry | {"result": entry["result"] and decode_result(entry["result"])})
+    if entry is None:
+        return None
+    result = entry["result"] and decode_result(entry["result"])
+    return Best(**entry | {"result": result, "messages": tuple(entry["messages"])})

@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import Any, TextIO
 
 import pandas as pd
@@ -27,6 +28,11 @@ _WHOLE = re.compile(r"0|[1-9][0-9]{0,10}")
 def guard(text: str) -> str:
     """Text with an apostrophe in front, if it would not survive as it is. A label such as 12 does."""
     return f"'{text}" if _CONVERTED.fullmatch(text) and not _WHOLE.fullmatch(text) else text
+
+
+def is_ascii(table: pd.DataFrame) -> bool:
+    texts = (str(each) for _, column in table.items() if column.dtype.kind == "O" for each in column.tolist())
+    return all(map(str.isascii, chain(map(str, table.columns), texts)))
 
 
 def write_table(stream: TextIO, table: pd.DataFrame) -> dict[str, str]:

@@ -60,7 +60,8 @@ def sweep(
     study.check_names([*job.fixed, *swept])
     units = {name: unit for name in swept if (unit := unit_of(study.annotation(name)))}
     outcome = Sweep([], {}, job.held(swept), job.options, units)
-    folder, origin = None if out is None else Folder(out), {"scenario": study.name}
+    folder = None if out is None else Folder(out)
+    origin: dict[str, Any] = {"scenario": study.name}
 
     with ExitStack() as stack:
         run = _Run(job, jobs, scheduler, stack)
@@ -130,7 +131,7 @@ class _Run:
 def _with_best(outcome: Sweep, study: Scenario, target: str, least: bool, run: _Run) -> Sweep:
     kinds = {name: kinds_of(study.annotation(name)) for name in outcome.swept}
     whole = [name for name, each in kinds.items() if int in each and float not in each]
-    listed = [name for name, each in kinds.items() if Literal in map(get_origin, each)]
+    listed = [name for name, each in kinds.items() if any(get_origin(kind) is Literal for kind in each)]
     try:
         return evolve(outcome, best=find_best(outcome, target, least, whole, listed, run.refine))
     except InputError as error:

@@ -146,7 +146,9 @@ def _nodes(ax: Axes, points: Floats, nodes: list[str], price: Floats | None) -> 
         else {"c": price, "cmap": style.SCALE, "norm": Normalize(*style.span(price))}
     )
     size = 230 if is_named else float(np.clip(5000 / len(nodes), 3, 60))
-    dots = ax.scatter(*points.T, s=size, edgecolors="#444444", linewidths=0.7 * is_named, zorder=4, **look)  # type: ignore[misc]
+    dots: Any = ax.scatter(
+        *points.T, s=size, edgecolors="#444444", linewidths=0.7 * is_named, zorder=4, **look
+    )  # type: ignore[misc]
     for place, name in enumerate(nodes if is_named else ()):
         words: dict[str, Any] = {"fontsize": 8, "ha": "center", "va": "center", "zorder": 5}
         if len(name) <= 2:

@@ -31,7 +31,10 @@ def prices(result: Result, *, ax: Axes | None = None) -> Axes:
         else:
             handles = []
             for place, (node, values) in enumerate(steps.items()):
-                look = {"color": style.COLOURS[place], "linestyle": style.DASHES[place % len(style.DASHES)]}
+                look: dict[str, Any] = {
+                    "color": style.COLOURS[place],
+                    "linestyle": style.DASHES[place % len(style.DASHES)],
+                }
                 handles += ax.step(
                     edges, values.to_numpy(), where="post", label=f"node {style.text(node)}", **look
                 )
@@ -52,7 +55,7 @@ def prices(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def dispatch(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Output by player, stacked, with storage above it while it discharges and below zero while it charges."""
+    """Output by player, stacked. Storage lies on top while it discharges, and below 0 while it charges."""
     tables = style.tables_of(result, "dispatch")
     output, ax = _by_period(tables["dispatch"], "player", "output"), style.axes(ax)
     edges = _time_axis(ax, tables, output.index)
@@ -60,6 +63,7 @@ def dispatch(result: Result, *, ax: Axes | None = None) -> Axes:
     largest = energy[energy > 1e-9 * energy.max()].nlargest(style.MAX_SERIES - 1).index
     shown = [name for name in output if name in largest]
     places = style.styles(shown, list(tables["players"]["player"]))
+    layers: list[tuple[pd.Series, str, dict[str, Any]]]
     layers = [(output[name], style.text(name), {"facecolor": style.COLOURS[places[name]]}) for name in shown]
     rest = output.drop(columns=shown)
     has_rest = energy.drop(shown).sum() > 1e-9 * energy.max()

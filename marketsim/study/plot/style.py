@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 from matplotlib.transforms import offset_copy
 
@@ -102,7 +103,7 @@ def legend(ax: Axes, handles: Sequence[Any]) -> None:
         handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        bbox_transform=offset_copy(ax.transAxes, ax.figure, y=-drop, units="points"),  # type: ignore[arg-type]
+        bbox_transform=offset_copy(ax.transAxes, cast(Figure, ax.figure), y=-drop, units="points"),
         ncols=max(min(len(handles), 66 // (longest + 7)), 1),
         frameon=False,
         fontsize=9,

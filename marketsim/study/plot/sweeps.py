@@ -121,7 +121,7 @@ def _lines(ax: Axes, sweep: Sweep, shown: Measure, along: _Parameter, others: li
             np.repeat(x[crossed], drawn.shape[1]), drawn.to_numpy()[crossed].ravel(), **_DOUBTFUL
         )
     if failed.any():
-        foot = {
+        foot: dict[str, Any] = {
             "transform": ax.get_xaxis_transform(),
             "color": style.GREY,
             "markersize": 9,
@@ -178,7 +178,11 @@ def _heat_map(ax: Axes, sweep: Sweep, shown: Measure, across: _Parameter, up: _P
     size = float(np.clip(120 / max(len(xs), len(ys)), 3, 6))
     handles: list[Line2D] = []
     if doubtful.any():
-        cross = _DOUBTFUL | {"marker": "X", "markeredgecolor": "white", "markeredgewidth": 0.6}
+        cross: dict[str, Any] = _DOUBTFUL | {
+            "marker": "X",
+            "markeredgecolor": "white",
+            "markeredgewidth": 0.6,
+        }
         handles += ax.plot(across.places[doubtful], up.places[doubtful], markersize=size + 2, **cross)
     if failed.any():
         handles += ax.plot(across.places[failed], up.places[failed], ".", color=style.GREY, label=reason)
