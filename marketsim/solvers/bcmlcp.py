@@ -1,6 +1,6 @@
 """The binary-constrained mixed linear complementarity problem, and how far a vector is from solving it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -16,14 +16,20 @@ _PRINTED_ROWS = 400
 _PRINTED_TERMS = 12
 
 
+def _real(value: Any) -> Any:
+    array = value if sp.issparse(value) else np.asarray(value)
+    if array.dtype.kind == "c":
+        raise TypeError("give real numbers, not complex ones.")
+    return array.astype(float)
+
+
 def _matrix(value: Any) -> Sparse:
     try:
-        matrix = sp.csr_array(value if sp.issparse(value) else np.array(value, dtype=float), dtype=float)
+        matrix = sp.csr_array(_real(value))
     except (TypeError, ValueError) as error:
         raise InputError(f"M must be a square matrix of numbers: {error}") from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"M must be a square matrix, but its shape is {matrix.shape}.")
-    matrix = matrix.copy()
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix
@@ -31,12 +37,17 @@ def _matrix(value: Any) -> Sparse:
 
 def _vector(value: Any) -> Floats:
     try:
-        return np.array(value, dtype=float).ravel()
+        vector = _real(value.toarray() if sp.issparse(value) else value)
     except (TypeError, ValueError) as error:
         raise InputError(f"q must be a vector of numbers: {error}") from None
+    if vector.size not in (*vector.shape, 1):
+        raise InputError(f"q must be a vector, but its shape is {vector.shape}.")
+    return vector.ravel()
 
 
 def _indices(value: Any) -> Indices:
+    if not isinstance(value, Iterable):
+        raise InputError(f"`free` and `binary` list positions, such as [0, 2], not {value!r}.")
     indices = np.array(value if isinstance(value, np.ndarray) else list(value))
     if indices.size and indices.dtype.kind not in "iu":
         raise InputError(f"`free` and `binary` list positions, counted from 0, not {indices.ravel()[0]!r}.")

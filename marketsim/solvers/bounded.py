@@ -44,6 +44,13 @@ def bounded_columns(lpcc: LPCC, method: str) -> Mask:
     return needed
 
 
+def polished(problem: Scaled, rough: Optimum, deadline: Deadline) -> Optimum:
+    """The best solution in the piece that a MILP's point lies in, with no bound on it."""
+    if rough.x is None:
+        return Optimum("limit")
+    return best_in_piece(problem, rough.x[: len(problem.columns)], deadline)
+
+
 def attempt(problem: Scaled, method: str, bound: float | None, deadline: Deadline) -> Attempt:
     """`bound` and the messages are in the user's units."""
     lpcc, row_units, units = problem.lpcc, problem.rows, problem.columns
@@ -60,9 +67,7 @@ def attempt(problem: Scaled, method: str, bound: float | None, deadline: Deadlin
             messages = [] if rough.x is None else [_rlt_report(boxed, smaller, statistics)]
         else:
             rough = (big_m if method == "big-m" else rlt_milp)(boxed, deadline.share(1 - _KEPT_BACK))
-        found = (
-            Optimum("limit") if rough.x is None else best_in_piece(problem, rough.x[: len(units)], deadline)
-        )
+        found = polished(problem, rough, deadline)
         statistics["enlargements"] = enlarged
         if found.x is not None or not assumed or rough.status == "limit":
             break

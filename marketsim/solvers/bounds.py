@@ -3,6 +3,8 @@
 A bound on a pair's slack is kept as the upper side of its row.
 """
 
+from typing import TypeVar
+
 import numpy as np
 from attrs import evolve
 
@@ -12,15 +14,17 @@ from marketsim.solvers.highs import Highs
 from marketsim.solvers.lpcc import LPCC
 from marketsim.solvers.program import Program
 
+_Numbers = TypeVar("_Numbers", Floats, float)
+
 _PASSES = 6
 _LARGEST = 1e7
 # Beyond this many missing bounds, one LP for each would take longer than the MILP that they serve.
 _MOST_LPS = 1_000
 
 
-def widened(upper: Floats | float) -> Floats | float:
+def widened(upper: _Numbers) -> _Numbers:
     """A computed upper bound, with room for its rounding."""
-    return upper + 1e-4 * np.abs(upper) + 1e-4
+    return upper + 1e-4 * abs(upper) + 1e-4
 
 
 def _without_huge_bounds(lpcc: LPCC, given: Program) -> LPCC:
@@ -58,7 +62,7 @@ def with_assumed_bounds(lpcc: LPCC, columns: Mask, column_limits: Floats, row_li
 
 
 def with_derived_bounds(lpcc: LPCC, columns: Mask, deadline: Deadline) -> LPCC:
-    """Add to the chosen columns and to the slacks whatever bounds every solution is shown to obey."""
+    """Add to the chosen columns and to the slacks whatever bounds are shown to keep a best solution."""
     derived = _without_huge_bounds(_propagated(lpcc), lpcc.program)
     if not 0 < missing_bounds(derived, columns) <= _MOST_LPS:
         return derived
@@ -66,36 +70,44 @@ def with_derived_bounds(lpcc: LPCC, columns: Mask, deadline: Deadline) -> LPCC:
 
 
 def _propagated(lpcc: LPCC) -> LPCC:
-    """Interval arithmetic on the rows. A paired column is positive only while its slack is 0."""
+    """Replace infinite bounds by interval arithmetic on the rows."""
     program, pairs = lpcc.program, lpcc.pairs
-    owner, column, value = entry_rows(program.matrix), program.matrix.indices, program.matrix.data
-    lower, upper, row_upper = program.lower.copy(), program.upper.copy(), program.row_upper.copy()
-    own = np.isin(owner, pairs) & (owner == column)
     for _ in range(_PASSES):
-        ends = value * lower[column], value * upper[column]
-        least = _without_each(owner, np.minimum(*ends), -np.inf)
-        most = _without_each(owner, np.maximum(*ends), np.inf)
-        low, high = program.row_lower[owner], row_upper[owner]
-        ends = (low - most) / value, (np.where(own, low, high) - least) / value
-        above, below = np.where(value > 0, ends, ends[::-1])
-        new_lower, new_upper = np.full(program.size, -np.inf), np.full(program.size, np.inf)
-        np.maximum.at(new_lower, column[~own], -widened(-above[~own]))
-        np.minimum.at(new_upper, column, widened(np.where(own, below.clip(min=0), below)))
-        gained = (np.isinf(lower) & np.isfinite(new_lower)) | (np.isinf(upper) & np.isfinite(new_upper))
-        lower, upper = (
-            np.where(np.isinf(lower), new_lower, lower),
-            np.where(np.isinf(upper), new_upper, upper),
-        )
-        if not gained.any():
+        lower, upper = _implied_bounds(program, pairs)
+        lower = np.where(np.isinf(program.lower), lower, program.lower)
+        upper = np.where(np.isinf(program.upper), upper, program.upper)
+        if (lower == program.lower).all() and (upper == program.upper).all():
             break
-    terms = np.maximum(value * lower[column], value * upper[column])
-    reach = sums(owner[~own], terms[~own], len(row_upper)) - np.where(
-        np.isinf(program.row_lower), 0, program.row_lower
-    )
-    row_upper[pairs] = np.minimum(
-        row_upper[pairs], program.row_lower[pairs] + widened(reach[pairs].clip(min=0))
-    )
-    return lpcc.with_program(evolve(program, lower=lower, upper=upper, row_upper=row_upper))
+        program = evolve(program, lower=lower, upper=upper)
+    rows = program.matrix[pairs]
+    terms = rows.data * np.where(rows.data > 0, program.upper[rows.indices], program.lower[rows.indices])
+    # A slack is positive only while its own column is 0.
+    other = rows.indices != pairs[entry_rows(rows)]
+    room = sums(entry_rows(rows)[other], terms[other], len(pairs)) - program.row_lower[pairs]
+    row_upper = program.row_upper.copy()
+    row_upper[pairs] = np.minimum(row_upper[pairs], program.row_lower[pairs] + widened(room.clip(min=0)))
+    return lpcc.with_program(evolve(program, row_upper=row_upper))
+
+
+def _implied_bounds(program: Program, pairs: Indices) -> tuple[Floats, Floats]:
+    owner, column, value = entry_rows(program.matrix), program.matrix.indices, program.matrix.data
+    ends = value * program.lower[column], value * program.upper[column]
+    least = _without_each(owner, np.minimum(*ends), -np.inf)
+    most = _without_each(owner, np.maximum(*ends), np.inf)
+    low, high, is_paired = program.row_lower[owner], program.row_upper[owner], np.isin(owner, pairs)
+    # A paired column is positive only while its row is at its lower side.
+    own = is_paired & (owner == column)
+    ends = (low - most) / value, (np.where(own, low, high) - least) / value
+    above, below = np.where(value > 0, ends, ends[::-1])
+    # A column that only ever helps its rows, like the slack of a logic rule, need not exceed what they lack.
+    side, far_side, rest = np.where(value > 0, (low, high, least), (high, low, most))
+    helps = ~is_paired & np.isinf(far_side) & np.isfinite(side)
+    upper = np.where((program.cost >= 0) & ~program.integer, program.lower.clip(min=0), np.inf)
+    np.maximum.at(upper, column, np.where(helps, (np.where(helps, side, 0.0) - rest) / value, np.inf))
+    np.minimum.at(upper, column, np.where(own, below.clip(min=0), below))
+    lower = np.full(program.size, -np.inf)
+    np.maximum.at(lower, column[~own], above[~own])
+    return -widened(-lower), widened(upper)
 
 
 def _without_each(owner: Indices, terms: Floats, infinity: float) -> Floats:

@@ -69,7 +69,7 @@ class Search:
             self._best = found
 
     def solution(self) -> Solution:
-        """What is known so far."""
+        """What is known so far, in the units of the original problem."""
         statistics, best = {"nodes": self.nodes}, self._best
         proved = self._is_unbeatable or (self._exhausted and self._undecided >= best.value)
         messages: tuple[str, ...] = ()
@@ -77,9 +77,10 @@ class Search:
             messages = ("Rounding kept part of the search undecided: the problem is very ill-conditioned.",)
         if best.x is None:
             return Solution("infeasible" if proved else "limit", None, "proved", messages, statistics)
+        z = best.x * self._problem.columns
         if best.status == "unbounded":
-            return Solution("solved", best.x, "unbounded", messages, statistics)
-        return Solution("solved", best.x, "proved" if proved else "open", messages, statistics)
+            return Solution("solved", z, "unbounded", messages, statistics)
+        return Solution("solved", z, "proved" if proved else "open", messages, statistics)
 
     def run(self, deadline: Deadline, nodes: float = math.inf) -> None:
         """Go on for so many more nodes."""

@@ -1,19 +1,23 @@
 """The square mixed LCP inside an LPCC, and the quick methods that may solve it."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 from attrs import evolve
 
-from marketsim.arrays import Floats, Mask, entry_rows, submatrix
+from marketsim.arrays import Floats, Mask, Sparse, entry_rows, from_entries, largest, maxima, submatrix
 from marketsim.solvers.bcmlcp import BCMLCP
 from marketsim.solvers.central_path import follow_central_path
 from marketsim.solvers.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.definite import is_semidefinite
 from marketsim.solvers.lemke import LARGEST_SIZE, lemke
 from marketsim.solvers.lpcc import LPCC
 from marketsim.solvers.newton import newton
+from marketsim.solvers.piece import best_in_piece
+from marketsim.solvers.simplify import scaled
+
+_POSITIVE = 1e-9
 
 
 def core_of(lpcc: LPCC) -> Mask:
@@ -24,7 +28,7 @@ def core_of(lpcc: LPCC) -> Mask:
     inside[:square] = (program.row_lower == program.row_upper)[:square]
     inside[:square] |= ((np.diff(matrix.indptr) == 0) & (program.row_lower == 0))[:square]
     inside[lpcc.pairs] = True
-    inside[: program.size] &= ~program.integer
+    inside[: program.size] &= ~program.integer & (program.lower < program.upper)
     owner = entry_rows(matrix)
     while (leaving := inside[owner] & ~inside[matrix.indices]).any():
         inside[owner[leaving]] = False
@@ -38,25 +42,66 @@ def square_part(lpcc: LPCC, core: Mask) -> BCMLCP:
     return BCMLCP(submatrix(program.matrix, rows, core), -program.row_lower[rows], free)
 
 
-def is_monotone(problem: BCMLCP) -> bool:
-    return is_semidefinite(problem.M + problem.M.T)
+def symmetric_part(matrix: Sparse) -> Sparse:
+    """matrix + matrix', without what rounding leaves of entries that cancel."""
+    transposed = matrix.T.tocsr()
+    both = matrix + transposed
+    both.data[
+        np.abs(both.data) < 1e-14 * maxima(entry_rows(matrix), matrix.data, matrix.shape[0])[entry_rows(both)]
+    ] = 0.0
+    both.eliminate_zeros()
+    return both
 
 
-def minimise_potential(problem: BCMLCP, deadline: Deadline) -> Iterator[Floats]:
+def solve_locally(lpcc: LPCC, core: Mask, monotone: bool, deadline: Deadline) -> Floats | None:
+    """A solution of an LPCC whose other columns are all fixed, or None if the quick methods find none."""
+    problem, square = scaled(lpcc), square_part(lpcc, core)
+    x = problem.lpcc.program.lower.copy()
+    candidates = _approximations(square_part(problem.lpcc, core), monotone, deadline)
+    if monotone and (square.M != square.M.T).nnz == 0:
+        candidates = chain(
+            (z / problem.columns[core] for z in _least_potential(square, deadline)), candidates
+        )
+    for z in candidates:
+        x[core] = z
+        found = best_in_piece(problem, x, deadline).x
+        if found is not None:
+            return found * problem.columns
+    return None
+
+
+def _least_potential(problem: BCMLCP, deadline: Deadline) -> Iterator[Floats]:
     """A symmetric monotone problem is the KKT system of a convex QP."""
-    program = problem.program()
-    unconstrained = program.part(np.zeros(problem.size, dtype=bool), np.ones(problem.size, dtype=bool))
-    x = solve_convex(evolve(unconstrained, cost=problem.q, hessian=problem.M), deadline).x
+    bounds = problem.program().part(np.zeros(problem.size, dtype=bool), np.ones(problem.size, dtype=bool))
+    x = solve_convex(evolve(bounds, cost=problem.q, hessian=problem.M), deadline).x
     if x is not None:
         yield x
 
 
-def approximations(problem: BCMLCP, monotone: bool, deadline: Deadline) -> Iterator[Floats]:
+def _approximations(problem: BCMLCP, monotone: bool, deadline: Deadline) -> Iterator[Floats]:
     """Near solutions of a well-scaled problem, from the likeliest method first."""
-    pivoting = [lemke] if problem.size <= LARGEST_SIZE else []
-    if monotone:
-        methods = [follow_central_path, *pivoting, newton]
+    if problem.size > LARGEST_SIZE:
+        methods = [follow_central_path, newton]
     else:
-        methods = [*pivoting, newton] if pivoting else [follow_central_path, newton]
+        methods = [follow_central_path, lemke, newton] if monotone else [lemke, newton]
     for method in methods:
         yield from method(problem, deadline)
+
+
+def on_face(lpcc: LPCC, core: Mask, z: Floats) -> LPCC:
+    """The same problem with linear conditions in place of the pairs of a monotone core, which z solves.
+
+    All solutions of the core share (M + M')·z, and each is complementary to every other.
+    """
+    square, index = square_part(lpcc, core), np.flatnonzero(core)
+    units = scaled(LPCC.of(square))
+    slack, positive = np.zeros((2, len(core)), dtype=bool)
+    positive[index] = z > _POSITIVE * units.columns * max(largest(z / units.columns), 1.0)
+    terms = abs(square.M) @ np.abs(z) + np.abs(square.q)
+    slack[index] = (z == 0) & (square.M @ z + square.q > _POSITIVE * np.maximum(terms, units.rows))
+    settled = core[lpcc.pairs]
+    program = lpcc.with_sides(settled & slack[lpcc.pairs], settled & positive[lpcc.pairs]).program
+    curved = symmetric_part(square.M)
+    curved = curved[np.diff(curved.indptr) > 0]
+    rows = from_entries(entry_rows(curved), index[curved.indices], curved.data, (curved.shape[0], len(core)))
+    return LPCC(program.with_rows(rows, curved @ z, curved @ z), lpcc.pairs[~settled])

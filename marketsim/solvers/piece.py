@@ -17,7 +17,7 @@ from marketsim.solvers.simplify import Scaled, in_units
 
 _EXACT = 1e-12
 _NEARLY_EXACT = 1e-10
-_ACCEPTED = 1e-8
+ACCEPTED = 1e-8
 _MAGNIFIED = 1e-5
 
 
@@ -46,9 +46,9 @@ def _polished(problem: Scaled, piece: Program, x: Floats, deadline: Deadline) ->
     """A solution near x, or else any in the piece, whatever its value; None if none is found."""
     piece = piece.with_cost(np.zeros(0))
     best = _projected(problem, piece, x, deadline)
-    if best[1] > _ACCEPTED and (anywhere := solve_convex(piece, deadline).x) is not None:
+    if best[1] > ACCEPTED and (anywhere := solve_convex(piece, deadline).x) is not None:
         best = _projected(problem, piece, anywhere, deadline)
-    return best[0] if best[1] <= _ACCEPTED else None
+    return best[0] if best[1] <= ACCEPTED else None
 
 
 def _projected(problem: Scaled, piece: Program, x: Floats, deadline: Deadline) -> tuple[Floats, float]:

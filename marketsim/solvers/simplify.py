@@ -13,6 +13,7 @@ from marketsim.solvers.presolve import typical
 from marketsim.solvers.program import Program
 
 _ROUNDING = 1e-13
+_CANCELLED = 1e-11
 _SCALING_PASSES = 12
 
 
@@ -38,7 +39,7 @@ def _without_fixed_entries(program: Program) -> Program:
         return program
     owner, count = entry_rows(matrix), matrix.shape[0]
     terms = matrix.data[dropped] * np.where(fixed, program.lower, 0.0)[matrix.indices[dropped]]
-    shift, noise = sums(owner[dropped], terms, count), _ROUNDING * sums(owner[dropped], np.abs(terms), count)
+    shift, noise = sums(owner[dropped], terms, count), _CANCELLED * sums(owner[dropped], np.abs(terms), count)
     low, high = (
         np.where(np.abs(side - shift) <= noise, 0.0, side - shift)
         for side in (program.row_lower, program.row_upper)

@@ -1,0 +1,75 @@
+"""The complete search, taking turns with a big-M MILP, which often finds a solution much sooner."""
+
+import numpy as np
+from attrs import evolve
+
+from marketsim.arrays import Floats, largest
+from marketsim.solvers.big_m import big_m
+from marketsim.solvers.bounded import bounded_columns, first_guess, polished
+from marketsim.solvers.bounds import missing_bounds, with_assumed_bounds, with_derived_bounds
+from marketsim.solvers.branching import Search
+from marketsim.solvers.deadline import Deadline
+from marketsim.solvers.lpcc import LPCC, Solution
+from marketsim.solvers.piece import best_in_piece
+from marketsim.solvers.simplify import Scaled, scaled
+
+_FIRST_NODES = 400
+_BRIEF_NODES = 50
+_MOST_MILP_NODES = 10**9
+# With larger bounds or entries than this, in scaled units, a big-M MILP proves nothing.
+_TRUSTED_SIZE = 1e4
+
+
+def search_briefly(lpcc: LPCC, deadline: Deadline) -> Solution | None:
+    """What the search says if it ends within a few nodes or finds a solution; otherwise None."""
+    search = Search(scaled(lpcc))
+    search.run(deadline, _BRIEF_NODES)
+    if search.solution().z is not None:
+        search.run(deadline)
+    return search.solution() if search.finished or search.solution().z is not None else None
+
+
+def search_completely(lpcc: LPCC, known: Floats | None, deadline: Deadline) -> Solution:
+    """Solve any LPCC, given time. `known` is a solution to be beaten."""
+    problem, nodes = scaled(lpcc), _FIRST_NODES
+    search = Search(problem)
+    if known is not None:
+        search.offer(best_in_piece(problem, known / problem.columns, deadline))
+    search.run(deadline.share(0.5), nodes)
+    if search.finished or deadline.passed:
+        return search.solution()
+    needed = bounded_columns(problem.lpcc, "big-m")
+    derived = with_derived_bounds(problem.lpcc, needed, deadline.share(0.2))
+    if not missing_bounds(derived, needed) and _is_moderate(derived):
+        proved = _by_exact_milp(problem, derived, search, deadline)
+        if proved is not None:
+            return proved
+    limit = first_guess(problem.lpcc)
+    while not search.finished and not deadline.passed:
+        limits = np.full(len(problem.columns), limit), np.full(len(problem.rows), limit)
+        boxed = with_assumed_bounds(derived, needed, *limits)
+        rough = big_m(boxed, deadline.share(0.5), mip_max_nodes=min(nodes, _MOST_MILP_NODES))
+        search.offer(polished(problem, rough, deadline))
+        nodes *= 4
+        limit *= 30 if rough.status == "infeasible" else 1
+        search.run(deadline, nodes)
+    return search.solution()
+
+
+def _is_moderate(lpcc: LPCC) -> bool:
+    program, pairs = lpcc.program, lpcc.pairs
+    sizes = program.upper[pairs], program.row_upper[pairs], program.row_lower[pairs], program.matrix.data
+    return largest(np.concatenate([*sizes, 1 / program.matrix.data])) <= _TRUSTED_SIZE
+
+
+def _by_exact_milp(problem: Scaled, derived: LPCC, search: Search, deadline: Deadline) -> Solution | None:
+    """With every bound derived the MILP is exact, and its verdict stands unless a point belies it."""
+    rough = big_m(derived, deadline.share(0.95))
+    search.offer(polished(problem, rough, deadline))
+    held, cost = search.solution(), problem.lpcc.program.cost
+    if held.z is None:
+        return evolve(held, status="infeasible") if rough.status == "infeasible" else None
+    terms = cost * held.z / problem.columns
+    if rough.status == "optimal" and abs(terms.sum() - rough.value) <= 1e-8 * max(largest(terms), 1.0):
+        return evolve(held, optimality="proved")
+    return None
