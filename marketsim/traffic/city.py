@@ -1,0 +1,164 @@
+"""The game's own route: the kernel finds the link costs, and rules then choose among the path flows."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice, product
+
+import numpy as np
+from attrs import evolve, frozen
+
+from marketsim.arrays import Floats, Mask
+from marketsim.equilibrium.options import Options
+from marketsim.equilibrium.result import Result
+from marketsim.errors import some
+from marketsim.solvers.deadline import Deadline
+from marketsim.traffic.deviation import State
+from marketsim.traffic.entropy import evened
+from marketsim.traffic.expressions import rule_text
+from marketsim.traffic.kernel.assignment import Assignment
+from marketsim.traffic.model import Model
+from marketsim.traffic.selection import best_moves
+from marketsim.traffic.ties import Ties
+from marketsim.traffic.verdict import RULE_TOLERANCE, StatePoint, faults, result_of, with_holding_charges
+
+GAP = 1e-10
+# Rules need to know which costs are equal, and that takes more digits.
+_FINE_GAP = 1e-13
+_ROUNDING_GAP = 1e-14
+_MAX_PATTERNS = 256
+
+# The flows and charges on the links with a threshold, if charges may be levied in part.
+_Held = tuple[Floats, Floats] | None
+
+
+@frozen(eq=False)
+class _Found:
+    """A state to report, if any; `is_empty` if it is proved that no equilibrium obeys the rules."""
+
+    state: State | None = None
+    is_empty: bool = False
+    message: str = ""
+
+
+def solve_city(model: Model, options: Options, deadline: Deadline) -> Result:
+    held = Assignment(model).hold(10 * _FINE_GAP, deadline) if len(model.thresholds) else None
+    found = (
+        _try_patterns(model, held, options, deadline)
+        if len(model.thresholds)
+        else _select(model, options, deadline)
+    )
+    result = _result(model, found, options)
+    if found.state is None:
+        return result if held is None else with_holding_charges(result, model, *held)
+    if model.max_entropy and result.status == "equilibrium":
+        return evened(result, found.state, options.tolerance, deadline)
+    return result
+
+
+def _result(model: Model, found: _Found, options: Options) -> Result:
+    state, messages = found.state, [found.message] if found.message else []
+    # Continuous costs always have an equilibrium.
+    exists = None if model.rules or len(model.thresholds) else True
+    if state is None:
+        return Result("infeasible", False, messages) if found.is_empty else Result("limit", exists, messages)
+    problems = faults(state)
+    if not problems and not state.gainers(options.tolerance).any():
+        return result_of(state, "equilibrium", True, options.tolerance, messages)
+    if problems or options.gap is None or state.relative_gap > options.gap:
+        return result_of(state, "limit", exists, options.tolerance, messages + problems)
+    messages.append(f"At the gap asked for, {options.gap:g}, some classes still gain. Give a smaller one.")
+    return result_of(state, "stationary", exists, options.tolerance, messages)
+
+
+def _assign(model: Model, gap: float, tolerance: float, deadline: Deadline) -> _Found:
+    """Run the kernel until the check, not the kernel, finds the gap reached."""
+    assignment, gap = Assignment(model), max(gap, _ROUNDING_GAP)
+    is_rough = gap > GAP
+    target, worst = gap, math.inf if is_rough else min(100 * gap, tolerance)
+    while True:
+        arrived, paths = assignment.run(target, worst, deadline), assignment.paths
+        if paths is None:
+            return _Found(message="The time limit came before all trips were on the network.")
+        state = State(model, paths)
+        if state.relative_gap <= gap and (is_rough or not state.gainers(tolerance).any()):
+            return _Found(state)
+        if not arrived or target < _ROUNDING_GAP / 10:
+            cause = "The time limit came" if deadline.passed else "Progress ended"
+            return _Found(state, message=f"{cause} at a relative gap of {state.relative_gap:.1e}.")
+        target, worst = target / 3, worst / 3
+
+
+def _select(model: Model, options: Options, deadline: Deadline) -> _Found:
+    gap = GAP if options.gap is None else options.gap
+    if not model.rules and model.objective is None:
+        return _assign(model, min(gap, _FINE_GAP) if model.max_entropy else gap, options.tolerance, deadline)
+    found = _assign(model, min(gap, _FINE_GAP), options.tolerance, deadline)
+    state = found.state
+    if state is None or state.relative_gap > 100 * _FINE_GAP:
+        return _Found(message=f"{found.message} The rules and the choice among equilibria were not applied.")
+    if model.objective is None and not faults(state):
+        return _Found(state)
+    ties = Ties.of(state)
+    moves = best_moves(ties, deadline)
+    if moves.status == "infeasible":
+        # Our flows are not exact. The verdict counts only if it stands with far more room than they can be off.
+        if best_moves(Ties.of(state, 1e-7), deadline, 1e-9, RULE_TOLERANCE).status == "infeasible":
+            rules = some(map(rule_text, model.rules), 3)
+            return _Found(
+                is_empty=True, message=f"No split of the trips over all paths of least cost obeys: {rules}."
+            )
+        moves = best_moves(ties, deadline, 1e-11, RULE_TOLERANCE / 2)
+    if moves.x is None:
+        cause = "The time limit came before the rules were met."
+        return _Found(
+            message=cause if deadline.passed else "The rules can be met or missed only by a rounding error."
+        )
+    message = "" if moves.status == "optimal" else "The search was cut short: a better equilibrium may exist."
+    return _Found(ties.after(moves.x), message=message)
+
+
+def _try_patterns(model: Model, held: _Held, options: Options, deadline: Deadline) -> _Found:
+    """Each pattern of charged links is a game with plain tolls, and with rules that keep flows on their side."""
+    states, is_complete = [], True
+    for count, pattern in enumerate(islice(_patterns(model, held), _MAX_PATTERNS + 1)):
+        if count == _MAX_PATTERNS or deadline.passed:
+            is_complete = False
+            break
+        sides = [
+            model.thresholds.sides(model.network, each)[int(is_on)] for each, is_on in enumerate(pattern)
+        ]
+        tolled = model.with_charges_fixed(pattern * model.thresholds.charge)
+        found = _select(evolve(tolled, rules=[*model.rules, *sides]), options, deadline)
+        is_complete &= found.is_empty or (found.state is not None and not found.message)
+        if found.state is not None:
+            states.append(State(model, found.state.paths))
+            if model.objective is None:
+                return _Found(states[0])
+    message = "" if is_complete else "Not every pattern of charged links could be settled."
+    if states:
+        best = min if model.maximize is None else max
+        state = best(states, key=lambda each: float(StatePoint(each).value(model.objective).sum()))
+        return _Found(state, message=message)
+    subject = "equilibrium that obeys the rules" if model.rules else "equilibrium"
+    return _Found(None, is_complete, message or f"No pattern of charged links has an {subject}.")
+
+
+def _patterns(model: Model, held: _Held) -> Iterator[Mask]:
+    """All patterns of charged links that can have an equilibrium, the likeliest first.
+
+    Where all weigh money alike, the game with charges levied in part is a convex program, and every
+    equilibrium solves it. Any of its flows fit any of its charges, so one solution settles most links.
+    """
+    thresholds = model.thresholds
+    likely, is_open = np.zeros(len(thresholds), dtype=bool), np.ones(len(thresholds), dtype=bool)
+    if held is not None:
+        flow, levied = held
+        likely = flow > thresholds.level + thresholds.margin
+        if np.ptp(model.classes.money_weights) == 0:
+            is_open = (levied >= (1 - 1e-6) * thresholds.charge) & (
+                flow < thresholds.level + 10 * thresholds.margin
+            )
+    for flips in product([False, True], repeat=int(is_open.sum())):
+        pattern = likely.copy()
+        pattern[is_open] ^= np.array(flips, dtype=bool)
+        yield pattern

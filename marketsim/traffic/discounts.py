@@ -1,0 +1,101 @@
+"""The least discount on a path with which an equilibrium obeys an equity rule."""
+
+from collections.abc import Callable
+from functools import cache
+
+from attrs import evolve
+from scipy.optimize import brentq
+
+from marketsim.equilibrium.result import Result
+from marketsim.traffic.model import Model
+from marketsim.traffic.rules import Equity
+
+Solve = Callable[[Model], Result]
+
+_DOUBLINGS = 40
+# Shares are sought this far inside the rule's own tolerance, so that a share of 1 is passed and not just met.
+_SHORTFALL = 1e-11
+
+
+class _UnsettledError(Exception):
+    """A solve within the search ended with no verdict."""
+
+
+def solve_with_discount(model: Model, rule: Equity, solve: Solve, solve_finely: Solve) -> Result:
+    """A larger discount never takes flow off its path, so the least one is the root of a rising function."""
+    result = solve(model)
+    if result.status != "infeasible":
+        return _with_discount(result, rule, 0.0)
+    search = _Search(model, rule, solve_finely)
+    try:
+        amount = search.least()
+    except _UnsettledError as error:
+        return Result("limit", None, ["No equilibrium obeys the rules without a discount.", str(error)])
+    discounted = solve_finely(search.discounted(model, amount)) if amount else result
+    if discounted.status == "infeasible":
+        message = (
+            f"No discount on path {rule.path} was found with which an equilibrium obeys all the rules. "
+            "A discount can only raise the path's share to its min_share."
+        )
+        return Result("limit", None, [*result.messages, message])
+    return _with_discount(discounted, rule, amount)
+
+
+def _with_discount(result: Result, rule: Equity, amount: float) -> Result:
+    if result.status != "equilibrium":
+        return result
+    message = (
+        f"Without a discount no equilibrium obeys the rule. The least on path {rule.path} is {amount:.6g}."
+    )
+    messages = [message, *result.messages] if amount else result.messages
+    return evolve(result, messages=messages, summary=result.summary | {"discount": amount})
+
+
+class _Search:
+    def __init__(self, model: Model, rule: Equity, solve: Solve) -> None:
+        self._model, self._rule, self._solve = model.without_selection(), rule, solve
+
+    def discounted(self, model: Model, amount: float) -> Model:
+        cost = model.path_costs.get(self._rule.path, 0.0) - amount
+        return evolve(model, path_costs={**model.path_costs, self._rule.path: cost})
+
+    def least(self) -> float:
+        surplus = cache(self._surplus)
+        if self._allows(0.0, Equity(self._rule.path, self._rule.min_share, when_used=self._rule.when_used)):
+            return 0.0
+        low, high = 0.0, float(self._at(0.0).tables["od"]["cost"].abs().mean()) / 8 or 1.0
+        for _ in range(_DOUBLINGS):
+            if surplus(high) >= 0:
+                return self._emptying(brentq(surplus, low, high, xtol=1e-13 * high, maxiter=500))
+            low, high = high, 2 * high
+        raise _UnsettledError(
+            f"Even a discount of {low:.3g} does not bring path {self._rule.path} its share."
+        )
+
+    def _emptying(self, high: float) -> float:
+        """The rule also holds once the path of its condition is empty, which a smaller discount may bring."""
+        if self._rule.when_used is None:
+            return high
+        empty, low, step = self._rule.when_used.flow <= 0, 0.0, 1e-9 * high
+        if not self._allows(high, empty):
+            return high
+        while high - low > step:
+            middle = (low + high) / 2
+            low, high = (low, middle) if self._allows(middle, empty) else (middle, high)
+        return high
+
+    def _surplus(self, amount: float) -> float:
+        result, path = self._at(amount), self._rule.path
+        flow, trips = result.value(path.flow), result.value(path.trips)
+        return (flow / trips if trips > 0 else 0.0) - self._rule.min_share + _SHORTFALL
+
+    def _allows(self, amount: float, rule: object) -> bool:
+        return self._at(amount, rule).status == "equilibrium"
+
+    def _at(self, amount: float, *rules: object) -> Result:
+        result = self._solve(evolve(self.discounted(self._model, amount), rules=rules))
+        if result.status != "equilibrium" and not (rules and result.status == "infeasible"):
+            raise _UnsettledError(
+                f"The search stopped at a discount of {amount:.6g}. {' '.join(result.messages[:1])}"
+            )
+        return result

@@ -1,0 +1,1 @@
+"""Path-based traffic assignment, compiled by numba. It is imported only when a game needs it."""
