@@ -125,6 +125,8 @@ def _by_lps(lpcc: LPCC, columns: Mask, deadline: Deadline) -> LPCC:
     lower, upper, row_upper = program.lower.copy(), program.upper.copy(), program.row_upper.copy()
     highs = Highs(program.relaxed(), presolve="off")
     for i in lpcc.pairs[:, None]:
+        if deadline.passed:
+            break
         if np.isinf(upper[i]):
             highs.set_row_bounds(i, program.row_lower[i], program.row_lower[i])
             upper[i] = widened(greatest(highs, unit(program, i[0]), deadline))
@@ -148,6 +150,8 @@ def unit(program: Program, column: int) -> Floats:
 
 def greatest(highs: Highs, weights: Floats, deadline: Deadline) -> float:
     """The LP's greatest weights·x, or infinity if it has none to give."""
+    if deadline.passed:
+        return np.inf
     highs.set_cost(-weights)
     found = highs.solve(deadline, confirm=False)
     return -found.value if found.status == "optimal" else np.inf

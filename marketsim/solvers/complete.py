@@ -13,7 +13,10 @@ from marketsim.solvers.lpcc import LPCC, Solution
 from marketsim.solvers.piece import best_in_piece
 from marketsim.solvers.simplify import Scaled, scaled
 
-_FIRST_NODES = 400
+# Turns are measured in nodes, not seconds, so that two runs agree. A node costs about as much as the
+# problem has entries, and _NODE_WORK more; the first turn takes about a second.
+_FIRST_WORK = 8_000_000
+_NODE_WORK = 2_000
 _BRIEF_NODES = 50
 _MOST_MILP_NODES = 10**9
 # With larger bounds or entries than this, in scaled units, a big-M MILP proves nothing.
@@ -31,25 +34,25 @@ def search_briefly(lpcc: LPCC, deadline: Deadline) -> Solution | None:
 
 def search_completely(lpcc: LPCC, known: Floats | None, deadline: Deadline) -> Solution:
     """Solve any LPCC, given time. `known` is a solution to be beaten."""
-    problem, nodes = scaled(lpcc), _FIRST_NODES
+    if deadline.passed:
+        return Solution("limit") if known is None else Solution("solved", known, "open")
+    problem, nodes = scaled(lpcc), max(_FIRST_WORK // (lpcc.program.matrix.nnz + _NODE_WORK), _BRIEF_NODES)
     search = Search(problem)
     if known is not None:
         search.offer(best_in_piece(problem, known / problem.columns, deadline))
     search.run(deadline.share(0.5), nodes)
     if search.finished or deadline.passed:
         return search.solution()
-    needed = bounded_columns(problem.lpcc, "big-m")
+    needed, limit = bounded_columns(problem.lpcc, "big-m"), first_guess(problem.lpcc)
     derived = with_derived_bounds(problem.lpcc, needed, deadline.share(0.2))
-    if not missing_bounds(derived, needed) and _is_moderate(derived):
-        proved = _by_exact_milp(problem, derived, search, deadline)
-        if proved is not None:
-            return proved
-    limit = first_guess(problem.lpcc)
+    is_exact = not missing_bounds(derived, needed) and _is_moderate(derived)
     while not search.finished and not deadline.passed:
         limits = np.full(len(problem.columns), limit), np.full(len(problem.rows), limit)
         boxed = with_assumed_bounds(derived, needed, *limits)
         rough = big_m(boxed, deadline.share(0.5), mip_max_nodes=min(nodes, _MOST_MILP_NODES))
         search.offer(polished(problem, rough, deadline))
+        if is_exact and (proved := _verdict(problem, rough, search.solution())):
+            return proved
         nodes *= 4
         limit *= 30 if rough.status == "infeasible" else 1
         search.run(deadline, nodes)
@@ -62,14 +65,11 @@ def _is_moderate(lpcc: LPCC) -> bool:
     return largest(np.concatenate([*sizes, 1 / program.matrix.data])) <= _TRUSTED_SIZE
 
 
-def _by_exact_milp(problem: Scaled, derived: LPCC, search: Search, deadline: Deadline) -> Solution | None:
+def _verdict(problem: Scaled, rough: Optimum, held: Solution) -> Solution | None:
     """With every bound derived the MILP is exact, and its verdict stands unless a point belies it."""
-    rough = big_m(derived, deadline.share(0.95))
-    search.offer(polished(problem, rough, deadline))
-    held, cost = search.solution(), problem.lpcc.program.cost
     if held.z is None:
-        return evolve(held, status="infeasible") if rough.status == "infeasible" else None
-    terms = cost * held.z / problem.columns
+        return Solution("infeasible", statistics=held.statistics) if rough.status == "infeasible" else None
+    terms = problem.lpcc.program.cost * held.z / problem.columns
     if rough.status == "optimal" and abs(terms.sum() - rough.value) <= 1e-8 * max(largest(terms), 1.0):
         return evolve(held, optimality="proved")
     return None

@@ -37,7 +37,7 @@ def rlt(lpcc: LPCC, deadline: Deadline) -> tuple[Optimum, LPCC]:
     zero, tight = np.zeros((2, len(pairs)), dtype=bool)
     row_upper = program.row_upper.copy()
     for k, i in enumerate(pairs):
-        zero[k] = relaxation.tighten(i, preparing) <= _ZERO
+        zero[k] = not preparing.passed and relaxation.tighten(i, preparing) <= _ZERO
     for k, i in enumerate(pairs):
         if not zero[k] and not preparing.passed:
             zero[k], tight[k], row_upper[i] = relaxation.settle(i, preparing)
