@@ -11,6 +11,7 @@ from marketsim.solvers.branching import Search
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.lpcc import LPCC, Solution
 from marketsim.solvers.piece import best_in_piece
+from marketsim.solvers.program import Optimum
 from marketsim.solvers.simplify import Scaled, scaled
 
 # Turns are measured in nodes, not seconds, so that two runs agree. A node costs about as much as the
