@@ -1,0 +1,158 @@
+"""What a producer's units can do, and what it costs."""
+
+from collections.abc import Sequence
+
+import cvxpy as cp
+import numpy as np
+
+from marketsim.arrays import Floats
+from marketsim.errors import InputError
+from marketsim.power.cells import Block, Cells, Term, column
+from marketsim.power.commitment import Commitment
+from marketsim.power.investment import Investment
+from marketsim.power.periods import INSTANT, Periods
+from marketsim.power.units import Unit
+
+
+class Fleet:
+    """The `output` and `reserve` of some units, with their `constraints`, running `cost` and `emissions`.
+
+    Starts and stops tighten every row that they can, since the quality of the linear relaxation decides
+    how long a unit commitment takes.
+    """
+
+    def __init__(self, units: Sequence[Unit], periods: Periods, with_reserve: bool) -> None:
+        self.units, self.periods = units, periods
+        self.cells = cells = Cells([unit.name for unit in units], len(periods))
+        self.commitment = Commitment(units, cells, periods)
+        self.on, self.start, self.stop = self.commitment.on, self.commitment.start, self.commitment.stop
+        self.switched = switched = self.commitment.switched
+        availability = periods.table(units, "availability")
+        self.floor = periods.table(units, "minimum")
+        self.ceiling = np.where(availability > 0, periods.table(units, "capacity"), 0) * availability
+        self._check_limits()
+
+        lower, upper = np.where(switched, 0, self.floor), np.where(switched, np.inf, self.ceiling)
+        self.output = cells.variable("output", lower, upper)
+        most_reserve = self._each("reserve")
+        self.reserve = cells.where(with_reserve & (most_reserve > 0)).variable("reserve", upper=most_reserve)
+        self.investment = Investment(units, availability, self.output, self.reserve, self.on)
+
+        # Ramps run from the middle of one period to the middle of the next.
+        gaps = (periods.hours + np.concatenate([periods.hours[:1], periods.hours[:-1]])) / 2
+        self.rise, self.fall = self._each("ramp_up") * gaps, self._each("ramp_down") * gaps
+        self.at_start = np.minimum(self._each("startup_limit"), self.floor + self.rise)
+        self.before_stop = self._each("shutdown_limit")
+        self.is_brief = self._each("min_up") <= periods.hours + INSTANT
+
+        limits = [*self._output_limits(), *self._ramps()]
+        self.constraints = [*limits, *self.commitment.constraints, *self.investment.constraints]
+        self.cost = self._running_cost() + self.commitment.cost
+        self.emissions = self.output.dot(self._each("emissions") * periods.hours)
+
+    def _each(self, field: str) -> Floats:
+        return column([getattr(unit, field) for unit in self.units])
+
+    def _check_limits(self) -> None:
+        for row in np.flatnonzero((self.switched & np.isinf(self.ceiling)).any(axis=1)):
+            raise InputError(f"{self.units[row].title} is switched on and off, so give it a finite capacity.")
+        for row, period in np.argwhere(~self.switched & (self.floor > self.ceiling)):
+            raise InputError(
+                f"{self.units[row].title} must run at {self.floor[row, period]:g} MW in period {period + 1}, "
+                f"but only {self.ceiling[row, period]:g} MW are available. Lower its minimum in that period."
+            )
+
+    def _when_on(self, cells: Cells, level: Floats) -> Term:
+        """`level` while the unit is on, else 0."""
+        always = cells.pick(np.where(self.switched, 0, level))
+        return self.on.at(cells, level) + (always if always.any() else 0.0)
+
+    def _reachable(self, cells: Cells, level: Floats, stop_first: bool = False) -> Term:
+        """The least of `level` and what the unit can give, being off, just started or about to stop."""
+        if not self.start.cells:
+            return self._when_on(cells, level)
+        level = np.where(cells.mask, level, 0)
+        starting, stopping = np.maximum(level - self.at_start, 0), np.maximum(level - self.before_stop, 0)
+        # A unit that starts and stops at once loses only the larger of the two amounts.
+        if stop_first:
+            starting = np.maximum(starting - stopping, 0)
+        else:
+            stopping = np.maximum(stopping - starting * self.is_brief, 0)
+        lost = self.start.at(cells, starting) + self.stop.at(cells, stopping, lag=-1)
+        return self._when_on(cells, level) - lost
+
+    def _output_limits(self) -> list[cp.Constraint]:
+        limits = []
+        if cells := self.on.cells.where(self.floor > 0):
+            least = self.on.at(cells, self.floor) <= self.output.at(cells)
+            limits.append(cells.constraint(least, "minimum output", "MW"))
+        capped = self.cells.where((self.switched | self.reserve.cells.mask) & np.isfinite(self.ceiling))
+        is_last = np.arange(len(self.periods)) == len(self.periods) - 1
+        limits_both = np.maximum(self.at_start, self.before_stop) < self.ceiling
+        brief = self.start.cells.where(self.is_brief & limits_both & ~is_last)
+        for cells, name in ((capped, "capacity"), (brief, "shutdown limit")):
+            if cells:
+                most = self._reachable(cells, self.ceiling, stop_first=cells is brief)
+                limits.append(
+                    cells.constraint(self.output.at(cells) + self.reserve.at(cells) <= most, name, "MW")
+                )
+        return limits
+
+    def _ramps(self) -> list[cp.Constraint]:
+        """Limits on the change in output. A start or a stop may also cross the minimum."""
+        initial = column([_initial_output(unit) for unit in self.units])
+        is_first = self.periods.elapsed == 0
+        floor_before = np.hstack([np.fmin(initial, self.floor[:, :1]), self.floor[:, :-1]])
+        ceiling_before = np.hstack([initial, self.ceiling[:, :-1]])
+        at_stop = np.minimum(self.before_stop, np.hstack([self.floor[:, :1], self.floor[:, :-1]]) + self.fall)
+        self.commitment.hold(is_first & (initial > at_stop), 1, "initial output above the shutdown limit")
+        known = ~is_first | ~(np.isnan(initial) | (self.switched & ~self.commitment.was_on))
+        lowest_before = np.where(is_first, initial, floor_before)
+        before = np.where(is_first, initial, 0)
+        limits = []
+        if cells := self.cells.where(known & (self.rise < self.ceiling - lowest_before)):
+            change = self.output.at(cells) + self.reserve.at(cells) - self.output.at(cells, lag=1)
+            switching = self._switching(
+                cells, self.rise, np.minimum(self.at_start, self.ceiling), -floor_before
+            )
+            limits.append(cells.constraint(change <= switching + cells.pick(before), "ramp up", "MW"))
+        if cells := self.cells.where(
+            known & (self.fall < ceiling_before - np.minimum(self.floor, floor_before))
+        ):
+            change = self.output.at(cells, lag=1) - self.output.at(cells)
+            switching = self._switching(cells, self.fall, -self.floor, np.minimum(at_stop, ceiling_before))
+            limits.append(cells.constraint(change <= switching - cells.pick(before), "ramp down", "MW"))
+        return limits
+
+    def _switching(self, cells: Cells, running: Floats, starting: Floats, stopping: Floats) -> Term:
+        """A value that depends on whether a unit keeps running, starts or stops; 0 if it stays off."""
+        running = np.where(cells.mask, running, 0)
+        switches = self.start.at(cells, starting - running) + self.stop.at(cells, stopping)
+        return self._when_on(cells, running) + switches
+
+    def _running_cost(self) -> Term:
+        hours, lines = self.periods.hours, [unit.cost_lines() for unit in self.units]
+        no_load = column([at_zero for at_zero, _ in lines]) * hours
+        marginal = self.periods.table(self.units, "cost") + column([slopes[0] for _, slopes in lines])
+        cost = self.output.dot(marginal * hours) + self.on.dot(no_load) + (no_load * ~self.switched).sum()
+        quadratic = self._each("quadratic_cost")
+        if quadratic.any():
+            cells = self.cells.where(quadratic > 0)
+            cost += Block(cells, cp.square(self.output.at(cells))).dot(quadratic * hours)
+        for corner in range(1, max(len(slopes) for _, slopes in lines)):
+            level, steeper = np.full((len(lines), 1), np.inf), np.zeros((len(lines), 1))
+            for row, (_, slopes) in enumerate(lines):
+                if corner < len(slopes):
+                    level[row] = self.units[row].cost_curve[corner][0]
+                    steeper[row] = slopes[corner] - slopes[corner - 1]
+            if cells := self.cells.where((level < self.ceiling) & (steeper > 0)):
+                beyond = cp.pos(self.output.at(cells) - self._reachable(cells, level))
+                cost += Block(cells, beyond).dot(steeper * hours)
+        return cost
+
+
+def _initial_output(unit: Unit) -> float:
+    """The output before the first period; NaN if it is free."""
+    if unit.initial_output is not None:
+        return unit.initial_output
+    return 0.0 if unit.initial_on is False else np.nan

@@ -1,0 +1,170 @@
+"""All the lines of a market as arrays.
+
+A line is one lane that runs both ways, or, if it has losses, costs or a direction, one lane for each
+direction and each piece of its loss curve.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+
+from marketsim.arrays import Floats, Indices, Mask, from_entries
+from marketsim.errors import InputError, some
+from marketsim.power import graph
+from marketsim.power.cells import Block, Cells, Quantity, weighted
+from marketsim.power.lines import Line
+from marketsim.power.periods import Periods
+from marketsim.power.values import require_distinct
+
+_MW_PER_DEGREE = 100 * np.pi / 180
+
+
+class Network:
+    """`lines` with their `names` and `owners`, and for each lane its `line`, ends, limits and loss."""
+
+    def __init__(
+        self, owned: Mapping[str, Sequence[Line]], nodes: Mapping[str, int], periods: Periods
+    ) -> None:
+        self.lines = [line for lines in owned.values() for line in lines]
+        self.owners = np.array([owner for owner, lines in owned.items() for _ in lines], dtype=object)
+        self.names, self.node_count = _names(self.lines), len(nodes)
+        self.ends = [(nodes[line.source], nodes[line.target]) for line in self.lines]
+        self.least, self.most = self._flow_limits(periods)
+        backward = (self.least < 0).any(axis=1).tolist()
+        lanes, names = [], []
+        for row, line in enumerate(self.lines):
+            both_ways = backward[row] and not (line.loss or line.cost or line.regulated_tariff)
+            segments = [(-np.inf, np.inf, 0.0)] if both_ways else line.segments()
+            for sign in (1, -1) if backward[row] and not both_ways else (1,):
+                for piece, segment in enumerate(segments):
+                    lanes.append((row, sign, *self.ends[row][::sign], *segment))
+                    part = f" piece {piece + 1}" * (len(segments) > 1)
+                    names.append(f"line {self.names[row]}{' reversed' * (sign < 0)}{part}")
+        table = np.array(lanes, dtype=float).reshape(-1, 7)
+        self.line, self.sign, self.tail, self.head = table[:, :4].astype(int).T
+        self._begin, self._end, self.loss = table[:, 4:5], table[:, 5:6], table[:, 6:]
+        self.both_ways = np.isinf(table[:, 4])
+        self.lanes = Cells(names, len(periods))
+        limits = self.fill(self.least), self.fill(self.most)
+        self.lower, self.upper = np.minimum(*limits), np.maximum(*limits)
+
+    def _flow_limits(self, periods: Periods) -> tuple[Floats, Floats]:
+        least, most = -periods.table(self.lines, "backward"), periods.table(self.lines, "capacity")
+        for row, line in enumerate(self.lines):
+            if line.angle_limits and line.reactance:
+                low, high = sorted(
+                    (x - line.phase_shift) * _MW_PER_DEGREE / line.reactance for x in line.angle_limits
+                )
+                least[row], most[row] = np.maximum(least[row], low), np.minimum(most[row], high)
+        for row, period in np.argwhere(least > most):
+            raise InputError(
+                f"{self.lines[row].title} must carry at least {least[row, period]:g} and at most "
+                f"{most[row, period]:g} MW in period {period + 1}. Widen its capacities or angle limits."
+            )
+        return least, most
+
+    def fill(self, flows: Floats) -> Floats:
+        """What each lane carries when the lines' flows take the lanes of least loss."""
+        sent = np.clip(self.sign[:, None] * flows[self.line], self._begin, self._end)
+        return sent - np.maximum(self._begin, 0)
+
+    def per_line(self, table: Floats) -> Floats:
+        """The sum over the lanes of each line."""
+        totals = np.zeros((len(self.lines), table.shape[1]))
+        np.add.at(totals, self.line, table)
+        return totals
+
+    def each(self, field: str) -> Floats:
+        """A field of each lane's line, as a column."""
+        return np.array([getattr(line, field) for line in self.lines], dtype=float)[self.line, None]
+
+    def ends_of(self, sent: Block) -> list[Quantity]:
+        """The power that these flows add at the nodes: less where it is sent, more where it arrives."""
+        if not sent.cells:
+            return []
+        arrives = Block(sent.cells, weighted(sent.cells.pick(1 - self.loss), sent.vector))
+        return [Block(sent.cells, -sent.vector).quantity(self.tail), arrives.quantity(self.head)]
+
+    def reach(self, sources: Indices) -> Mask:
+        """The nodes to which power can be sent from these."""
+        mask = np.zeros(self.node_count, dtype=bool)
+        mask[graph.reached(self._downstream, sources.tolist())] = True
+        return mask
+
+    @cached_property
+    def _downstream(self) -> list[list[int]]:
+        tails, heads = (
+            np.append(self.tail, self.head[self.both_ways]),
+            np.append(self.head, self.tail[self.both_ways]),
+        )
+        return graph.neighbours(self.node_count, zip(tails.tolist(), heads.tolist(), strict=True), False)
+
+    @cached_property
+    def island(self) -> Indices:
+        """For each node, one node that stands for its island."""
+        roots = np.empty(self.node_count, dtype=int)
+        for group in graph.islands(self.node_count, self.ends):
+            roots[group] = group[0]
+        return roots
+
+    def voltage_law(self, flow: Block, owner: str) -> list[cp.Constraint]:
+        """Around each loop of the owner's DC lines, the angle differences add up to 0.
+
+        This is the DC power flow without its angles, which solves faster and allows a reactance of 0.
+        """
+        lanes: list[list[int]] = [[] for _ in self.lines]
+        for lane, row in enumerate(self.line.tolist()):
+            lanes[row].append(lane)
+        entries: list[tuple[int, int, float]] = []
+        names: list[str] = []
+        shifts = []
+        for loop in self._loops:
+            if self.owners[loop[0][0]] != owner:
+                continue
+            reactances = [direction * (self.lines[row].reactance or 0.0) for row, direction in loop]
+            shift = _MW_PER_DEGREE * sum(direction * self.lines[row].phase_shift for row, direction in loop)
+            if not any(reactances) and not shift:
+                continue
+            scale = max(map(abs, reactances)) or 1.0
+            for (row, _), reactance in zip(loop, reactances, strict=True):
+                entries += [(len(names), lane, self.sign[lane] * reactance / scale) for lane in lanes[row]]
+            names.append(f"loop of {some(self.names[row] for row, _ in loop)}")
+            shifts.append([-shift / scale])
+        if not names:
+            return []
+        count = self.lanes.shape[1]
+        cells, periods = Cells(names, count), np.tile(np.arange(count), len(entries))
+        loop_of, lane_of, weights = (np.repeat(each, count) for each in zip(*entries, strict=True))
+        columns = flow.cells.entries(lane_of, periods)
+        angles = from_entries(
+            cells.entries(loop_of, periods), columns, weights, (len(cells), len(flow.cells))
+        )
+        return [cells.constraint(angles @ flow.vector == cells.pick(shifts), "voltage law")]
+
+    @cached_property
+    def _loops(self) -> list[graph.Loop]:
+        rows = [row for row, line in enumerate(self.lines) if line.reactance is not None]
+        found = graph.loops(self.node_count, [self.ends[row] for row in rows])
+        loops = [[(rows[edge], direction) for edge, direction in loop] for loop in found]
+        for loop in loops:
+            if len({self.owners[row] for row, _ in loop}) > 1:
+                raise InputError(
+                    f"Lines {some(self.names[row] for row, _ in loop)} form a loop of DC lines with several "
+                    "TSOs, none of which could change a flow alone. Give them to one TSO."
+                )
+        return loops
+
+
+def _names(lines: Sequence[Line]) -> list[str]:
+    """Each line's own name, or else its ends, numbered from the second of several parallel lines."""
+    require_distinct((line.name for line in lines if line.name), "Lines")
+    counts = Counter(line.name for line in lines if line.name)
+    names = []
+    for line in lines:
+        ends = f"{line.source}-{line.target}"
+        counts[ends] += not line.name
+        names.append(line.name or (ends if counts[ends] == 1 else f"{ends} ({counts[ends]})"))
+    return names

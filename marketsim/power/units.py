@@ -1,0 +1,167 @@
+"""A generating unit, as data."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from attrs import field, frozen
+
+from marketsim.arrays import Floats
+from marketsim.errors import InputError
+from marketsim.power import values
+from marketsim.power.values import AMOUNT, FINITE, LIMIT, SHARE, SIGNED_LIMIT, Fields, Points, numbers_of
+
+# Published cost curves are rounded, which can lift a point this far above a convex curve.
+_ROUNDING = 1e-5
+
+
+@frozen(eq=False, repr=False, kw_only=True)
+class Unit:
+    """A generating unit. Power is in MW, time in hours; docs/power.md lists every field.
+
+    A unit is switched on and off if it has a minimum, a cost of being on or of starting, a limit on starting
+    or stopping, or a part in `requires`. With `must_run` it stays on.
+    """
+
+    name: str = field(kw_only=False)
+    node: Any = None
+    capacity: Any = math.inf
+    minimum: Any = 0.0
+    availability: Any = 1.0
+    cost: Any = 0.0
+    quadratic_cost: float = 0.0
+    cost_curve: Any = None
+    no_load_cost: float = 0.0
+    startup_cost: Any = 0.0
+    must_run: bool = False
+    requires: str | None = None
+    ramp_up: float = math.inf
+    ramp_down: float = math.inf
+    startup_limit: float = math.inf
+    shutdown_limit: float = math.inf
+    min_up: float = 0.0
+    min_down: float = 0.0
+    initial_on: bool | None = None
+    initial_hours: float = math.inf
+    initial_output: float | None = None
+    pglib_starts: bool = False
+    reserve: float = 0.0
+    emissions: float = 0.0
+    investment_cost: float | None = None
+
+    def __attrs_post_init__(self) -> None:
+        Fields(self, "A unit").labels("name")
+        fields = Fields(self, self.title)
+        fields.labels(*fields.given("node", "requires"))
+        fields.series(FINITE, "minimum", "cost")
+        # Only a unit that consumes, with a minimum below 0, may have its upper limit there too.
+        fields.series(SIGNED_LIMIT if numbers_of(self.minimum).min() < 0 else LIMIT, "capacity")
+        fields.series(SHARE, "availability")
+        fields.numbers(FINITE, "no_load_cost", "emissions", *fields.given("initial_output"))
+        fields.numbers(AMOUNT, "quadratic_cost", "min_up", "min_down", *fields.given("investment_cost"))
+        fields.numbers(LIMIT, "ramp_up", "ramp_down", "startup_limit", "shutdown_limit")
+        fields.numbers(LIMIT, "initial_hours", "reserve")
+        fields.flags("must_run", "pglib_starts", *fields.given("initial_on"))
+        fields.set("startup_cost", _startup_steps(self.startup_cost, fields.what("startup_cost")))
+        if self.cost_curve is not None:
+            fields.set("cost_curve", _convex_curve(self.cost_curve, fields.what("cost_curve")))
+        self._check_together()
+
+    def _check_together(self) -> None:
+        minimum, capacity = numbers_of(self.minimum), numbers_of(self.capacity)
+        if minimum.min() > capacity.max():
+            raise InputError(
+                f"{self.title}: minimum {minimum.min():g} is above capacity {capacity.max():g}. "
+                "Lower the minimum or raise the capacity."
+            )
+        if minimum.min() < 0 and (not self.must_run or self.is_switched):
+            raise InputError(
+                f"{self.title}: minimum is {minimum.min():g}. Give 0 or more, or, for a unit that consumes, "
+                "keep it on throughout with must_run=True."
+            )
+        if self.initial_on is False and self.initial_output:
+            raise InputError(
+                f"{self.title} is off at the start but has initial_output {self.initial_output:g}. "
+                "Change one of the two."
+            )
+        if self.investment_cost is not None and capacity.min() != capacity.max():
+            raise InputError(
+                f"{self.title} has an investment_cost, so its capacity is the most that can be built. "
+                "Give one number, and put the series in availability."
+            )
+
+    def __repr__(self) -> str:
+        return f"Unit({self.name!r})"
+
+    @property
+    def title(self) -> str:
+        return f"Unit {self.name!r}"
+
+    @property
+    def starts_on(self) -> bool:
+        """Whether it is on before the first period."""
+        return self.must_run or bool(self.initial_output) if self.initial_on is None else self.initial_on
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether starting or stopping has a cost or a limit."""
+        has_limit = min(self.startup_limit, self.shutdown_limit) < math.inf
+        return has_limit or bool(self.startup_cost[-1][1] or self.min_up or self.min_down)
+
+    @property
+    def is_switched(self) -> bool:
+        """Whether it needs on/off decisions for reasons of its own."""
+        if self.requires is not None:
+            return True
+        if self.must_run and self.starts_on:
+            return False
+        return self.is_timed or bool(self.cost_lines()[0] or numbers_of(self.minimum).any())
+
+    def cost_lines(self) -> tuple[float, Floats]:
+        """The cost an hour of being on, and the slopes of the cost curve from left to right."""
+        if self.cost_curve is None:
+            return self.no_load_cost, np.zeros(1)
+        output, cost = np.array(self.cost_curve).T
+        slopes = np.diff(cost) / np.diff(output) if len(output) > 1 else np.zeros(1)
+        at_zero = cost[0] - slopes[0] * output[0]
+        return self.no_load_cost + (at_zero if abs(at_zero) > 1e-13 * abs(cost[0]) else 0.0), slopes
+
+
+def convex_envelope(curve: Points) -> Points:
+    """The corners of the highest convex curve that lies nowhere above these points."""
+    kept: list[tuple[float, float]] = []
+    for x, y in curve:
+        while len(kept) > 1:
+            (x0, y0), (x1, y1) = kept[-2:]
+            if (y1 - y0) * (x - x0) < (y - y0) * (x1 - x0):
+                break
+            kept.pop()
+        kept.append((x, y))
+    return tuple(kept)
+
+
+def first_dent(curve: Points) -> float | None:
+    """The output at which a curve is furthest from convex, if rounding does not explain it."""
+    output, cost = np.array(curve).T
+    excess = cost - np.interp(output, *np.array(convex_envelope(curve)).T)
+    return float(output[excess.argmax()]) if excess.max() > _ROUNDING * np.abs(cost).max() else None
+
+
+def _convex_curve(value: Any, what: str) -> Points:
+    curve = values.points(value, what, "(MW, cost an hour)")
+    if (dent := first_dent(curve)) is not None:
+        raise InputError(
+            f"{what} is not convex: its slope falls at {dent:g} MW. Give a convex curve, or make the "
+            "cheaper part a unit of its own that `requires` this one."
+        )
+    return convex_envelope(curve)
+
+
+def _startup_steps(value: Any, what: str) -> Points:
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return ((0.0, values.number(value, what, AMOUNT)),)
+    steps = values.points(value, what, "(hours off, cost)")
+    if min(steps[0]) < 0 or (np.diff([cost for _, cost in steps]) < 0).any():
+        raise InputError(f"{what} is {list(steps)}. Give costs of 0 or more that do not fall with time off.")
+    return steps
