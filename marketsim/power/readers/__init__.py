@@ -1,0 +1,1 @@
+"""Readers for grids, unit-commitment days and series."""
