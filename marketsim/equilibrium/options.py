@@ -1,6 +1,5 @@
 """What a user may ask of one solve."""
 
-import math
 from numbers import Real
 from typing import Any
 
@@ -8,9 +7,9 @@ from attrs import frozen
 
 from marketsim.errors import InputError, suggest
 from marketsim.game.game import check_choice
+from marketsim.solvers.methods import check_method
 
 CONCEPTS = ("nash", "stationary", "relaxed")
-METHODS = ("auto", "rlt", "big-m", "rlt-milp")
 PRICINGS = ("convex-hull",)
 
 
@@ -29,23 +28,14 @@ class Options:
     time_limit: float | None = None
 
     def __attrs_post_init__(self) -> None:
-        for name, known in (("concept", CONCEPTS), ("method", METHODS), ("pricing", PRICINGS)):
-            value = getattr(self, name)
-            if value not in known and not (name == "pricing" and value is None):
-                raise InputError(f"There is no {name} {value!r}. {suggest(value, known)}")
+        if self.concept not in CONCEPTS:
+            raise InputError(f"There is no concept {self.concept!r}. {suggest(self.concept, CONCEPTS)}")
+        if self.pricing is not None and self.pricing not in PRICINGS:
+            raise InputError(f"There is no pricing {self.pricing!r}. {suggest(self.pricing, PRICINGS)}")
+        check_method(self.method, self.bound, self.time_limit)
         check_choice(self.maximize, self.minimize)
-        if self.bound is not None:
-            _require("bound", self.bound, lambda value: 0 < value < math.inf, "a finite number above 0")
-            if self.method == "auto":
-                raise InputError(
-                    "Method 'auto' needs no bound. Leave it out, or choose rlt, big-m or rlt-milp."
-                )
         if self.gap is not None:
             _require("gap", self.gap, lambda value: 0 <= value < 1, "a number from 0 to below 1")
-        if self.time_limit is not None:
-            _require(
-                "time_limit", self.time_limit, lambda value: value >= 0, "a number of seconds, 0 or more"
-            )
         _require("tolerance", self.tolerance, lambda value: 0 < value < 1, "a number between 0 and 1")
 
 

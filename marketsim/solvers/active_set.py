@@ -51,6 +51,35 @@ def polish(program: Program, x: Floats, duals: Floats, deadline: Deadline) -> tu
     return None
 
 
+def is_optimal_at(program: Program, x: Floats, rounding: float) -> bool:
+    """Whether duals can be found for the constraints active at x. Errors up to `rounding` in the costs pass.
+
+    False proves nothing: where the duals are not unique, those found may have the wrong signs.
+    """
+    lower = np.concatenate([program.row_lower, program.lower])
+    upper = np.concatenate([program.row_upper, program.upper])
+    duals = np.zeros(len(program.row_lower))
+    level, near = _levels_and_pushes(program, x, duals)[0], 100 * _EXACT * max(largest(x), 1)
+    at_lower, at_upper = (
+        (level - lower <= near) | (lower == upper),
+        (upper - level <= near) | (lower == upper),
+    )
+    _, duals, _ = _solve_equations(program, x, duals, at_lower | at_upper, level)
+    push = _levels_and_pushes(program, x, duals)[1]
+    return bool(((push <= rounding) | at_lower).all() and ((push >= -rounding) | at_upper).all())
+
+
+def free_direction(program: Program) -> Floats | None:
+    """A random direction that keeps every equation, with entries near 1. A column that they fix has a 0 in it."""
+    equal, count = program.row_lower == program.row_upper, len(program.row_lower)
+    start = np.random.default_rng(0).uniform(1, 2, program.size)
+    active = np.concatenate([equal, np.zeros(program.size, dtype=bool)])
+    direction, _, error = _solve_equations(
+        program.with_cost(np.zeros(0)), start, np.zeros(count), active, np.zeros(len(active))
+    )
+    return direction if error <= _EXACT else None
+
+
 def _levels_and_pushes(program: Program, x: Floats, duals: Floats) -> tuple[Floats, Floats]:
     """The value and the multiplier of every row, then of every column."""
     reduced = program.gradient(x) - duals @ program.matrix
@@ -66,7 +95,10 @@ def _solve_equations(
     size = int(moving.sum())
     if size + rows.sum() == 0:
         return x, duals, 0.0
-    factors = qdldl.Solver(_upper_triangle(program, rows, moving), upper=True)
+    try:
+        factors = qdldl.Solver(_upper_triangle(program, rows, moving), upper=True)
+    except RuntimeError:  # a zero pivot
+        return x, duals, np.inf
     error = np.inf
     for step in range(_REFINEMENTS):
         level, push = _levels_and_pushes(program, x, duals)

@@ -72,7 +72,7 @@ def _solve_scaled(program: Program, deadline: Deadline) -> Optimum:
 
 
 def descent_ray(program: Program, deadline: Deadline) -> Floats | None:
-    """A direction, with entries of at most 1, along which the objective falls for ever; None if none is found."""
+    """A direction, with entries of at most 1, in which the objective falls for ever, if one is found."""
     cone = Program(
         program.cost / (np.abs(program.cost).max(initial=0.0) or 1.0),
         program.matrix,

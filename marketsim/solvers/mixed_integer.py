@@ -1,4 +1,4 @@
-"""Mixed-integer linear and convex quadratic programs: HiGHS's MILP, with outer approximation of the squares."""
+"""Mixed-integer linear and convex quadratic programs: HiGHS's MILP, with tangents under the squares."""
 
 import numpy as np
 import scipy.sparse as sp

@@ -1,0 +1,174 @@
+"""Rows that cut refuted patterns off a master problem, and hold at every equilibrium."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from marketsim.arrays import Floats, Indices, Mask, Sparse, entry_rows, from_entries, spans, submatrix, sums
+from marketsim.equilibrium.deviation import Deviations
+from marketsim.equilibrium.examination import Finding
+from marketsim.equilibrium.setting import Setting
+from marketsim.kkt.columns import AGGREGATE
+from marketsim.kkt.form import columns_of
+from marketsim.kkt.integers import BITS
+from marketsim.kkt.model import Model
+from marketsim.solvers.blocks import components
+from marketsim.solvers.program import Program
+
+_MOST_PRODUCTS = 200_000
+
+
+def without(program: Program, bits: Indices, values: Floats) -> Program:
+    """The program in which at least one of the binaries differs from its value."""
+    row = from_entries(np.zeros(len(bits), dtype=int), bits, 1 - 2 * values, (1, program.size))
+    return program.with_rows(row, 1 - float(values.sum()))
+
+
+class Submarkets:
+    """The parts of a game that have nothing to do with each other. What refutes one does so whatever the rest do."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+
+    @cached_property
+    def _of_column(self) -> Indices:
+        model, constraints = self._setting.model, self._setting.model.constraints
+        joins = [
+            abs(model.objectives.own)
+            + abs(model.objectives.cross)
+            + abs(model.clearing)
+            + sp.eye_array(model.size),
+            abs(constraints.own) + abs(constraints.held),
+        ]
+        for rule in model.rules:
+            joins.append(
+                from_entries(
+                    np.zeros(len(rule.columns), dtype=int),
+                    rule.columns,
+                    np.ones(len(rule.columns)),
+                    (1, model.size),
+                )
+            )
+        return components(model.size, *map(sp.csr_array, joins))[1]
+
+    def refuted_bits(self, finding: Finding) -> list[Indices]:
+        """Sets of binaries whose values at the finding no equilibrium shares."""
+        model, of_block = self._setting.model, np.zeros(self._setting.check.blocks.count, dtype=int)
+        of_block[self._setting.check.blocks.of_column] = self._of_column
+        parts = set.intersection(
+            *(set(of_block[blocks].tolist()) for blocks in finding.culprits or [np.zeros(0, dtype=int)])
+        )
+        return [np.flatnonzero(model.binary & (self._of_column == part)) for part in sorted(parts)]
+
+
+class DeviationCuts:
+    """f(x) ≤ f(y) for a deviation y, in the blocks where every product is one of integers and y stays feasible.
+
+    `program` is the master with a column for each product of a binary and a bounded column.
+    """
+
+    def __init__(self, setting: Setting, master: Program) -> None:
+        self._setting = setting
+        model, blocks = setting.model, setting.check.blocks
+        lowest, highest, is_bounded = _bounds(model)
+        products = sp.csr_array(model.objectives.own / 2 + model.objectives.cross)
+        own, ruled_out = model.constraints.own, np.zeros(model.size, dtype=bool)
+        ruled_out[own.indices[model.coupled_rows[entry_rows(own)]]] = True
+        for matrix in (model.objectives.own, model.objectives.cross):
+            i = entry_rows(matrix)
+            ruled_out[i[~(model.integer[i] & is_bounded[matrix.indices])]] = True
+        self._usable: Mask = blocks.has_integers & (sums(blocks.of_column, ruled_out, blocks.count) == 0)
+        if np.diff(products.indptr)[self._usable[blocks.of_column]].sum() > _MOST_PRODUCTS:
+            self._usable[:] = False
+        kept = self._usable[blocks.of_column[entry_rows(products)]]
+        i, j, values = entry_rows(products)[kept], products.indices[kept], products.data[kept]
+
+        expansion = _in_bits(model)
+        counts = np.diff(expansion.indptr)[i]
+        entries, source = spans(expansion.indptr[i], counts), np.repeat(np.arange(len(i)), counts)
+        keys, product = np.unique(
+            expansion.indices[entries].astype(np.int64) * model.size + j[source], return_inverse=True
+        )
+        self.program = _with_products(master, *np.divmod(keys, model.size), lowest, highest)
+        linear = np.flatnonzero(self._usable[blocks.of_column])
+        self._costs = from_entries(
+            blocks.of_column[np.concatenate([i[source], i, linear])],
+            np.concatenate([master.size + product, j, linear]),
+            np.concatenate(
+                [
+                    values[source] * expansion.data[entries],
+                    values * np.where(model.binary, 0, lowest)[i],
+                    model.objectives.cost[linear],
+                ]
+            ),
+            (blocks.count, self.program.size),
+        )
+
+    def added_to(self, program: Program, deviations: Deviations) -> Program:
+        check, objectives = self._setting.check, self._setting.model.objectives
+        cut = self._usable & (deviations.block_gain > 0) & np.isfinite(deviations.block_gain)
+        if not cut.any():
+            return program
+        better, size = deviations.better, len(deviations.better)
+        plans = from_entries(check.blocks.of_column, np.arange(size), better, (len(cut), size))
+        slopes = sp.csr_array(plans @ objectives.cross)
+        slopes.resize(self._costs.shape)
+        rows = submatrix(sp.csr_array(slopes - self._costs), cut, np.ones(self._costs.shape[1], dtype=bool))
+        sides = -(plans @ (objectives.cost + objectives.own @ better / 2))[cut]
+        sides -= 1e-2 * deviations.allowed[check.player_of_block[cut]]
+        # Rows of size 1 keep the solver's absolute tolerances apart from the game's units.
+        scale = sp.diags_array(
+            1 / np.maximum(abs(rows).max(axis=1).toarray().ravel(), np.abs(sides) + 1e-300)
+        )
+        return program.with_rows(sp.csr_array(scale @ rows), scale @ sides)
+
+
+def _bounds(model: Model) -> tuple[Floats, Floats, Mask]:
+    """Bounds on the integers and on the shared sums of integers, and which columns those are."""
+    lowest, highest = np.where(model.integer, model.lowest, 0.0), np.where(model.integer, model.highest, 0.0)
+    row, column, weight = entry_rows(model.clearing), model.clearing.indices, -model.clearing.data
+    part = (model.owner[row] == AGGREGATE) & (row != column)
+    row, column, ends = (
+        row[part],
+        column[part],
+        weight[part] * np.array([lowest[column[part]], highest[column[part]]]),
+    )
+    is_sum = (model.owner == AGGREGATE) & (sums(row, ~model.integer[column], model.size) == 0)
+    lowest, highest = (
+        lowest + sums(row, ends.min(axis=0), model.size),
+        highest + sums(row, ends.max(axis=0), model.size),
+    )
+    return lowest, highest, model.integer | is_sum
+
+
+def _in_bits(model: Model) -> Sparse:
+    """Row i gives integer column i, less its lowest value, as a sum of binaries."""
+    binary = np.flatnonzero(model.binary)
+    rows, columns, values = [binary], [binary], [np.ones(len(binary))]
+    for span, tie in zip(model.rows.spans, model.rows.forms, strict=True):
+        if span.role == BITS:
+            tied = columns_of(tie.terms)
+            rows.append(tied[: tie.size][tie.rows[tie.size :]])
+            columns.append(tied[tie.size :])
+            values.append(tie.values[tie.size :])
+    return from_entries(*map(np.concatenate, (rows, columns, values)), (model.size, model.size))
+
+
+def _with_products(
+    program: Program, bits: Indices, others: Indices, lowest: Floats, highest: Floats
+) -> Program:
+    """McCormick's four rows make a new column equal to bit × other."""
+    count, low, high = len(bits), lowest[others], highest[others]
+    products, ones = program.size + np.arange(count), np.ones(count)
+    program = program.with_columns(np.zeros(count), np.minimum(low, 0), np.maximum(high, 0))
+    for sign, bound, with_other in ((1, low, 0), (-1, high, 0), (1, high, 1), (-1, low, 1)):
+        values = sign * np.concatenate([ones, -bound, -with_other * ones])
+        rows = from_entries(
+            np.tile(np.arange(count), 3),
+            np.concatenate([products, bits, others]),
+            values,
+            (count, program.size),
+        )
+        program = program.with_rows(rows, -sign * with_other * bound)
+    return program

@@ -1,0 +1,130 @@
+"""Master problems, which propose patterns of integers that have not been ruled out."""
+
+import numpy as np
+import scipy.sparse as sp
+from attrs import evolve, frozen
+
+from marketsim.arrays import Floats, Indices, Mask, largest, padded, submatrix
+from marketsim.equilibrium.cuts import DeviationCuts, without
+from marketsim.equilibrium.deviation import Deviations
+from marketsim.equilibrium.setting import Setting
+from marketsim.kkt.columns import PRICE
+from marketsim.solvers.lpcc import LPCC, Solution
+from marketsim.solvers.mixed_integer import outer_approximation, solve_program, tangents, tie_margin
+from marketsim.solvers.program import Optimum, Program
+
+# The part of the time left that one proposal may take; prices and the deviation check need the rest.
+_SHARE = 0.8
+
+
+@frozen(eq=False)
+class Proposal:
+    """`x` starts with the model's columns. With none, `exhausted` says that no pattern is left."""
+
+    x: Floats | None
+    exhausted: bool = False
+    optimum: Optimum | None = None
+    solution: Solution | None = None
+
+
+class WelfareMaster:
+    """Patterns in the order of the potential, best first."""
+
+    def __init__(self, setting: Setting) -> None:
+        assert setting.structure.potential is not None
+        self._setting, self._program = setting, setting.structure.potential.program
+        self.is_exact = not setting.model.has_continuous_rules
+        if setting.model.rules:
+            self._program = _with_rules(setting, self._program)
+
+    def propose(self) -> Proposal:
+        optimum = solve_program(self._program, self._setting.deadline.share(_SHARE), self._setting.gap)
+        return Proposal(optimum.x, optimum.status in ("infeasible", "unbounded"), optimum)
+
+    def exclude(self, bits: Indices, values: Floats) -> None:
+        self._program = without(self._program, bits, values)
+
+
+def _with_rules(setting: Setting, program: Program) -> Program:
+    """Rules on integers choose the pattern. An affine rule on quantities rules out patterns that cannot meet it."""
+    model, system = setting.model, setting.system
+    whole = system.lpcc.program
+    is_usable = np.array(
+        [
+            model.is_on_integers(rule) or (rule.is_affine and (model.owner[rule.columns] != PRICE).all())
+            for rule in model.rules
+        ]
+    )
+    rows = np.append(np.zeros(system.core, dtype=bool), is_usable[system.rules.rule_of_row])
+    columns = (np.arange(system.size) < model.size) | (rows & whole.integer)
+    program = program.with_columns(np.zeros(int(columns.sum()) - model.size), 0.0, 1.0, integer=True)
+    return program.with_rows(
+        submatrix(whole.matrix, rows, columns), whole.row_lower[rows], whole.row_upper[rows]
+    )
+
+
+class PatternMaster:
+    """Patterns that meet all constraints, clearing conditions and cuts.
+
+    Until it `is_exact` it leaves out stationarity and complementarity, so a pattern may have no point.
+    """
+
+    def __init__(self, setting: Setting, lpcc: LPCC | None = None, *, exact: bool = False) -> None:
+        self._setting, self.is_exact = setting, exact
+        lpcc = lpcc or setting.system.lpcc
+        self._program, self._pairs = lpcc.program, lpcc.pairs
+        self._cuts: DeviationCuts | None = None
+        self._roots: sp.csr_array | None = None
+        self.cost = np.zeros(0)
+
+    def propose(self) -> Proposal:
+        setting, program = self._setting, self._program
+        if self.is_exact:
+            solution = setting.minimise(LPCC(program, self._pairs), self.cost, by_method=True)
+            return Proposal(solution.z, solution.status == "infeasible", solution=solution)
+        is_gradient: Mask = np.pad(setting.model.owner >= 0, (0, len(program.row_lower) - setting.model.size))
+        program = evolve(
+            program,
+            row_lower=np.where(is_gradient, -np.inf, program.row_lower),
+            row_upper=np.where(is_gradient, np.inf, program.row_upper),
+        )
+        for cost in (self.cost, np.zeros(0)):
+            optimum = solve_program(program.with_cost(cost), setting.deadline.share(_SHARE))
+            if optimum.status != "unbounded":
+                break
+        return Proposal(optimum.x, optimum.status == "infeasible")
+
+    def exclude(self, bits: Indices, values: Floats) -> None:
+        self._program = without(self._program, bits, values)
+
+    def exclude_gains(self, deviations: Deviations) -> None:
+        if self._cuts is None:
+            self._cuts = DeviationCuts(self._setting, self._program)
+            self._program = self._cuts.program
+        self._program = self._cuts.added_to(self._program, deviations)
+
+    def demand_better(self, z: Floats) -> None:
+        """From now on the cost must be below that at z by more than the solver's tolerance."""
+        unit = largest(self.cost) or 1.0
+        row, point = self.cost / unit, z[: len(self.cost)]
+        limit = row @ point - 1e-6 - 1e-8 * (np.abs(row) @ np.abs(point))
+        self._program = self._program.with_rows(sp.csr_array(row[None, :]), -np.inf, limit)
+
+    def demand_welfare(self, z: Floats) -> None:
+        """From now on the potential must be as good as at z, as far as the tangents added so far can tell."""
+        potential = self._setting.structure.potential
+        assert potential is not None
+        program, point, size = potential.program, z[: potential.program.size], self._program.size
+        unit = largest(program.gradient(point)) or 1.0
+        hessian = None if program.hessian is None else padded(program.hessian / unit, size, size)
+        scaled = evolve(self._program.with_cost(program.cost / unit), hessian=hessian)
+        linear, self._roots = outer_approximation(scaled)
+        limit = (program.value(point) - program.offset + 10 * tie_margin(program, point)) / unit
+        self._program = linear.with_rows(sp.csr_array(linear.cost[None, :]), -np.inf, limit)
+        self.add_tangents([point * factor for factor in (1.0, 0.9, 1.1)])
+
+    def add_tangents(self, points: list[Floats]) -> None:
+        if self._roots is not None and self._roots.shape[0]:
+            size, width = self._setting.model.size, self._roots.shape[1]
+            rows, lower = tangents(self._roots, [np.pad(point[:size], (0, width - size)) for point in points])
+            self._program = self._program.with_rows(rows, lower)

@@ -1,0 +1,126 @@
+"""Everything that stays the same during one solve."""
+
+import logging
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from attrs import evolve, frozen
+
+from marketsim.arrays import Floats, Indices
+from marketsim.equilibrium.deviation import DeviationCheck
+from marketsim.equilibrium.options import Options
+from marketsim.game.game import Game
+from marketsim.kkt.compiler import affine_form, compile_game, read_problems
+from marketsim.kkt.model import Model, RuleRows
+from marketsim.kkt.potential import Structure, find_structure
+from marketsim.kkt.system import System
+from marketsim.solvers.deadline import Deadline
+from marketsim.solvers.lpcc import LPCC, Solution
+from marketsim.solvers.methods import solve_lpcc
+from marketsim.solvers.program import Program
+
+progress = logging.getLogger("marketsim.progress").info
+
+_EXACT_UP_TO = 200
+_DEFAULT_GAP = 1e-3
+
+
+@frozen(eq=False)
+class Choice:
+    """A choice among equilibria, as a cost on z to be minimised: `sign` · (expression − `constant`)."""
+
+    cost: Floats
+    constant: float
+    sign: float
+
+    def value(self, z: Floats) -> float:
+        return float(self.cost @ z[: len(self.cost)])
+
+    def margin(self, z: Floats) -> float:
+        """The difference in value, near z, that is no more than rounding."""
+        return 1e-11 * float(np.abs(self.cost) @ np.abs(z[: len(self.cost)]))
+
+    def no_worse_than(self, program: Program, z: Floats) -> Program:
+        return program.with_rows(sp.csr_array(self.cost[None, :]), -np.inf, self.value(z) + self.margin(z))
+
+
+@frozen(eq=False, slots=False)
+class Setting:
+    model: Model
+    structure: Structure
+    options: Options
+    deadline: Deadline
+    check: DeviationCheck
+    choice: Choice | None
+    wants_least_gain: bool
+
+    @classmethod
+    def of(cls, game: Game, options: Options, deadline: Deadline) -> "Setting":
+        progress("Reading the players' problems")
+        problems = read_problems(game)
+        for share_sums in (True, False):
+            model = compile_game(game, problems, share_sums=share_sums)
+            structure = find_structure(model, ~model.integer | (options.concept == "relaxed"))
+            # A column for a shared sum can hide a structure that the expanded game has.
+            if structure.curvature is not None or len(model.prices) == (model.owner < 0).sum():
+                break
+        source: Any = game if options.maximize is None and options.minimize is None else options
+        aim, choice = source.minimize if source.maximize is None else source.maximize, None
+        if aim is not None and not isinstance(aim, str):
+            form = affine_form(aim, "the choice among equilibria, which must be affine", model.columns)
+            sign = 1.0 if source.maximize is None else -1.0
+            choice = Choice(sign * form.matrix(model.size).toarray()[0], float(form.constant[0]), sign)
+        return cls(
+            model,
+            structure,
+            options,
+            deadline,
+            DeviationCheck(model, options.tolerance),
+            choice,
+            isinstance(aim, str),
+        )
+
+    def with_rules(self, rules: list[RuleRows]) -> "Setting":
+        """The same game under other rules, with no choice among its points."""
+        options = evolve(self.options, method="auto", bound=None)
+        model = evolve(self.model, rules=tuple(rules))
+        return evolve(self, model=model, options=options, choice=None, wants_least_gain=False)
+
+    @cached_property
+    def system(self) -> System:
+        return System(self.model, relaxed=self.options.concept == "relaxed")
+
+    @cached_property
+    def integers(self) -> Indices:
+        return np.flatnonzero(self.model.integer)
+
+    @cached_property
+    def gap(self) -> float:
+        if self.options.gap is not None:
+            return self.options.gap
+        count = sum(
+            int(np.broadcast_to(span.integer, span.size).sum())
+            for span in self.model.columns.spans
+            if not span.role
+        )
+        return 0.0 if count <= _EXACT_UP_TO else _DEFAULT_GAP
+
+    @property
+    def has_price_takers(self) -> bool:
+        """Whether every equilibrium maximises welfare, and its prices support every other welfare optimum."""
+        return self.structure.potential is not None and self.model.meets_only_through_prices
+
+    def minimise(self, lpcc: LPCC, cost: Floats, *, by_method: bool = False) -> Solution:
+        method, bound = (self.options.method, self.options.bound) if by_method else ("auto", None)
+        return solve_lpcc(
+            lpcc.with_program(lpcc.program.with_cost(cost)),
+            method=method,
+            bound=bound,
+            deadline=self.deadline,
+        )
+
+    @property
+    def cost(self) -> Floats:
+        return np.zeros(0) if self.choice is None else self.choice.cost

@@ -1,0 +1,142 @@
+"""The joint BC-MLCP: every player's KKT conditions, the clearing conditions and the rules.
+
+Its unknowns z are the model's columns, then one multiplier for each constraint, then the rules' entries.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve
+
+from marketsim.arrays import Floats, Indices, Mask, Sparse, entry_rows, from_entries, largest
+from marketsim.kkt.columns import PRICE
+from marketsim.kkt.logic import RuleBlock
+from marketsim.kkt.model import Model
+from marketsim.kkt.rows import SHARED
+from marketsim.solvers.bcmlcp import BCMLCP
+from marketsim.solvers.lpcc import LPCC
+from marketsim.solvers.presolve import typical
+
+# No point is reported with a larger relative residual.
+RESIDUAL = 1e-8
+
+
+class System:
+    """With `relaxed`, integers have KKT conditions as if they were continuous; else they have none."""
+
+    def __init__(self, model: Model, *, relaxed: bool = False) -> None:
+        self.model, self.relaxed = model, relaxed
+        constraints, size = model.constraints, model.size
+        # Only the relaxed problems need the rows binary ≤ 1.
+        self._capped = np.flatnonzero(model.binary & relaxed)
+        count = constraints.size + len(self._capped)
+        self.core = size + count
+        self.rules = RuleBlock(model, self.core)
+        self.size = self.core + self.rules.size
+        self.optimised: Mask = ~model.integer | relaxed
+
+        coupling, own, held = _entries(model.coupling), _entries(constraints.own), _entries(constraints.held)
+        caps = constraints.size + np.arange(len(self._capped)), self._capped, -np.ones(len(self._capped))
+        own = tuple(map(np.concatenate, zip(own, caps, strict=True)))
+        gradient, pulling = self.optimised[coupling[0]], self.optimised[own[1]]
+        parts = [
+            tuple(each[gradient] for each in coupling),
+            (own[1][pulling], size + own[0][pulling], -own[2][pulling]),
+            (size + own[0], own[1], own[2]),
+            (size + held[0], held[1], held[2]),
+            self.rules.entries,
+        ]
+        matrix = from_entries(*map(np.concatenate, zip(*parts, strict=True)), (self.size, self.size))
+        constant = np.where(self.optimised, model.objectives.cost + model.surplus, 0.0)
+        self.problem = BCMLCP(
+            matrix,
+            np.concatenate([constant, constraints.constant, np.ones(len(self._capped)), self.rules.constant]),
+            np.flatnonzero(
+                np.concatenate(
+                    [~model.nonneg, constraints.equal, np.zeros(len(self._capped), bool), self.rules.equal]
+                )
+            ),
+            np.concatenate([np.flatnonzero(model.binary), self.rules.indicators]),
+            label=self._label,
+        )
+
+    @cached_property
+    def lpcc(self) -> LPCC:
+        """The same conditions, with general integers declared and every unknown that is in no row held at 0."""
+        lpcc, model = LPCC.of(self.problem).without_idle_pairs(), self.model
+        program = lpcc.program
+        lower, upper, integer = program.lower.copy(), program.upper.copy(), program.integer.copy()
+        whole = np.flatnonzero(model.integer)
+        lower[whole], upper[whole], integer[whole] = model.lowest[whole], model.highest[whole], True
+        idle = np.bincount(program.matrix.indices, minlength=self.size) == 0
+        idle[: model.size] = False
+        lower[idle & ~integer] = upper[idle & ~integer] = 0.0
+        return lpcc.with_program(evolve(program, lower=lower, upper=upper, integer=integer))
+
+    def without_rules(self, lpcc: LPCC) -> LPCC:
+        if not self.rules.size:
+            return lpcc
+        core = np.arange(self.size) < self.core
+        return LPCC(lpcc.program.part(core, core), lpcc.pairs[lpcc.pairs < self.core])
+
+    def completed(self, z: Floats) -> Floats:
+        """z with whole integers, and with the rules' entries worked out from the rest."""
+        z = np.concatenate([z[: self.core], np.zeros(self.rules.size)])
+        whole = np.flatnonzero(self.model.integer)
+        z[whole] = np.round(z[whole])
+        z[self.core :] = self.rules.entries_at(z[: self.model.size], self.noise(z)[: self.model.size])
+        return z
+
+    def from_stationary(self, z: Floats) -> Floats:
+        """The point for columns and constraints' multipliers z. A relaxed binary's bound takes what is left."""
+        z = np.pad(z, (0, self.size - len(z)))
+        if len(self._capped):
+            left = (self.problem.M @ z + self.problem.q)[self._capped]
+            z[self.core - len(self._capped) : self.core] = np.maximum(-left, 0.0)
+        return z
+
+    def solves(self, z: Floats) -> bool:
+        return self.problem.residual(z) <= RESIDUAL
+
+    def noise(self, z: Floats) -> Floats:
+        """For each unknown, a size below which it is rounding. Quantities and money have different units."""
+        model = self.model
+        is_quantity = np.zeros(len(z), dtype=bool)
+        is_quantity[: model.size] = model.owner != PRICE
+        return 1e-11 * np.where(
+            is_quantity, *map(max, (largest(z[is_quantity]), largest(z[~is_quantity])), self._units)
+        )
+
+    @cached_property
+    def _units(self) -> tuple[float, float]:
+        model = self.model
+        quantities = np.concatenate([model.constraints.constant, model.surplus])
+        return 1e-3 * typical(quantities), 1e-3 * typical(model.objectives.cost)
+
+    def _label(self, i: int) -> tuple[str, str]:
+        model, row = self.model, i - self.model.size
+        if i >= self.core:
+            return self.rules.label(i)
+        if row < 0:
+            owner = model.owner[i]
+            heading = (
+                f"{model.players[owner].name}: stationarity"
+                if owner >= 0
+                else "Clearing"
+                if owner == PRICE
+                else "Shared sums"
+            )
+            return heading, model.column_name(i)
+        if row >= model.constraints.size:
+            column = int(self._capped[row - model.constraints.size])
+            return (
+                f"{model.players[model.owner[column]].name}: relaxed binaries",
+                f"λ({model.column_name(column)} ≤ 1)",
+            )
+        owner = model.constraints.owner[row]
+        heading = "Shared constraints" if owner == SHARED else f"{model.players[owner].name}: constraints"
+        return heading, f"λ({model.row_name(row)})"
+
+
+def _entries(matrix: Sparse) -> tuple[Indices, Indices, Floats]:
+    return entry_rows(matrix), matrix.indices, matrix.data
