@@ -41,17 +41,20 @@ class _Found:
 
 
 def solve_city(model: Model, options: Options, deadline: Deadline) -> Result:
-    held = Assignment(model).hold(10 * _FINE_GAP, deadline) if len(model.thresholds) else None
-    found = (
-        _try_patterns(model, held, options, deadline)
-        if len(model.thresholds)
-        else _select(model, options, deadline)
-    )
+    if len(model.thresholds):
+        held = Assignment(model).hold(10 * _FINE_GAP, deadline)
+        found = _try_patterns(model, held, options, deadline)
+    else:
+        held, found = None, _select(model, options, deadline)
     result = _result(model, found, options)
     if found.state is None:
         return result if held is None else with_holding_charges(result, model, *held)
     if model.max_entropy and result.status == "equilibrium":
         return evened(result, found.state, options.tolerance, deadline)
+    if model.objective is not None:
+        return evolve(
+            result, summary=result.summary | {"proved": result.status == "equilibrium" and not found.message}
+        )
     return result
 
 
@@ -101,7 +104,7 @@ def _select(model: Model, options: Options, deadline: Deadline) -> _Found:
     ties = Ties.of(state)
     moves = best_moves(ties, deadline)
     if moves.status == "infeasible":
-        # Our flows are not exact. The verdict counts only if it stands with far more room than they can be off.
+        # The flows are not exact, so the verdict must stand with far more room than they can be off.
         if best_moves(Ties.of(state, 1e-7), deadline, 1e-9, RULE_TOLERANCE).status == "infeasible":
             rules = some(map(rule_text, model.rules), 3)
             return _Found(
@@ -118,7 +121,7 @@ def _select(model: Model, options: Options, deadline: Deadline) -> _Found:
 
 
 def _try_patterns(model: Model, held: _Held, options: Options, deadline: Deadline) -> _Found:
-    """Each pattern of charged links is a game with plain tolls, and with rules that keep flows on their side."""
+    """Each pattern of charged links is a game with plain tolls, and rules that keep flows on their side."""
     states, is_complete = [], True
     for count, pattern in enumerate(islice(_patterns(model, held), _MAX_PATTERNS + 1)):
         if count == _MAX_PATTERNS or deadline.passed:

@@ -95,10 +95,8 @@ class TrafficGame(Game):
         deadline, shares = Deadline.after(settings.time_limit), []
         for choice in ({"minimize": path.flow}, {"maximize": path.flow}):
             result = self._solve(evolve(self._model.without_selection(), **choice), settings, deadline)
-            if result.status != "equilibrium" or deadline.passed:
-                raise InputError(
-                    f"Path {path} has no known range. {' '.join(result.messages) or 'The time ran out.'}"
-                )
+            if result.status != "equilibrium" or not result.summary["proved"]:
+                raise InputError(f"Path {path} has no known range. {' '.join(result.messages)}")
             if result.value(path.trips) <= 0:
                 raise InputError(
                     f"Nobody travels from {path.origin} to {path.destination}, so no path has a share."
@@ -112,14 +110,14 @@ class TrafficGame(Game):
             model = evolve(model, maximize=options.maximize, minimize=options.minimize)
             options = evolve(options, maximize=None, minimize=None)
         result = self._solve(model, options, deadline)
-        return (
-            routes.with_price_of_anarchy(result, self._selfish, options, deadline)
-            if self.system_optimum
-            else result
-        )
+        if self.system_optimum:
+            return routes.with_price_of_anarchy(result, self._selfish, options, deadline)
+        return result
 
     def joint_game(self) -> Game:
         self._require_no_discount("assembled")
+        if self.max_entropy:
+            raise InputError("Entropy is no part of a BC-MLCP. Leave out max_entropy, or use ms.solve.")
         return Players(self._model).game()
 
     def judge(self, point: Any, options: Options) -> Result:

@@ -18,7 +18,7 @@ from marketsim.traffic.verdict import faults, result_of
 
 
 def judge(model: Model, point: Any, options: Options, listed: PathFlows | None) -> Result:
-    """The verdict on path flows. `listed` holds all paths, where a search of the network cannot find the best."""
+    """The verdict on path flows. `listed` holds all paths, where a search would miss the best."""
     if not isinstance(point, Mapping):
         raise InputError(f"The point is {type(point).__name__}. Give a dict such as {{path: flow}}.")
     flows: dict[tuple[int, tuple[int, ...]], float] = defaultdict(float)

@@ -38,9 +38,9 @@ class Ties:
             found = cheap_paths(model, state.link_costs, ceiling)
             if found is None:
                 raise InputError(
-                    f"The paths of least cost pass the limit of {MAX_TIED_LINKS:,} links in all, so rules and "
-                    "choices among them cannot be applied. Break the ties: give links of no cost some, or "
-                    "give the classes their paths."
+                    f"The paths of least cost pass the limit of {MAX_TIED_LINKS:,} links in all, so no "
+                    "choice can be made among them. Break the ties between links of equal cost, or give the "
+                    "classes their paths."
                 )
             paths = paths.joined(found)
         is_tied = (State(model, paths).path_costs <= ceiling[paths.owner]) | (paths.flow > 0)
@@ -64,7 +64,7 @@ class Ties:
         return np.flatnonzero(matters & (np.bincount(self.effects.indices, minlength=len(matters)) > 0))
 
     def program(self, slack: float = 0.0) -> Program:
-        """The moves that keep all flows at 0 or more, and each link's time within `slack` of a path's cost."""
+        """The moves that keep all flows at 0 or more, and each time within `slack` of a path's cost."""
         flow, links, count = self.paths.flow, self.held(), len(self.target)
         sources, rows = np.unique(self.source, return_inverse=True)
         drawn = from_entries(rows, np.arange(count), np.ones(count), (len(sources), count))

@@ -42,8 +42,8 @@ def read_tntp_network(path: FilePath, nodes: FilePath | None = None) -> Network:
     text.refuse(values["power"] > MAX_POWER, "power", lines, cells[6], f"Give a power of at most {MAX_POWER}")
     text.raise_faults()
     if (stated := text.stated("NUMBER OF LINKS")) and stated[2] != len(lines):
-        cause = f"<NUMBER OF LINKS> is {stated[1]}, but the file has {len(lines):,}. Mend it, or restore the lost rows."
-        raise error_at(path, stated[0], cause)
+        cause = f"<NUMBER OF LINKS> is {stated[1]}, but the file has {len(lines):,}."
+        raise error_at(path, stated[0], f"{cause} Mend the number, or restore the lost rows.")
     names = dict.fromkeys(table["from"] + table["to"])
     if (stated := text.stated("NUMBER OF NODES")) and stated[2] < len(names):
         warnings.warn(

@@ -19,7 +19,7 @@ _SEPARATORS = re.compile(r"[\s;]+")
 
 
 class TntpText:
-    """A file's metadata and its other `lines`, each with its number. Faults are gathered and told together."""
+    """A file's metadata and its other `lines`, with their numbers. Faults are gathered and told together."""
 
     def __init__(self, path: FilePath) -> None:
         self.path = path

@@ -9,7 +9,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """numba keeps the code beside the source or else in the user's cache; if neither can be written, nowhere."""
+    """The code is kept beside the source, else in the user's cache, else nowhere."""
     try:
         return njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:

@@ -38,7 +38,7 @@ def graph_of(network: Network, *, reverse: bool = False) -> Graph:
 
 
 def roads_of(model: Model) -> Roads:
-    """After the real links comes one for each elastic class: staying at home, at the inverse demand's cost."""
+    """After the real links comes one for each elastic class: staying home, at the inverse demand."""
     classes, delays, thresholds = model.classes, model.delays, model.thresholds
     home = (classes.slope * classes.pce)[classes.slope > 0]
     table = np.zeros((len(delays.free) + len(home), shifts.COLUMNS))

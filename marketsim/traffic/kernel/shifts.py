@@ -7,7 +7,7 @@ import numpy as np
 from marketsim.arrays import Floats, Indices, Mask
 from marketsim.traffic.kernel.compiling import compiled
 
-# The columns of `Roads.table`. A threshold's charge is LEVIED + PENALTY·(FLOW − LEVEL), kept in 0 to CHARGE.
+# The columns of `Roads.table`. A threshold costs LEVIED + PENALTY·(FLOW − LEVEL), kept within 0 to CHARGE.
 FLOW, SLOPE, FREE, RISE, SCALE, POWER, PRELOAD, CHARGE, LEVEL, LEVIED, PENALTY = range(11)
 COLUMNS = 11
 _HALVINGS = 50
@@ -130,7 +130,7 @@ def equalise(roads: Roads, store: Store, pairs: Indices, excess: Floats, passes:
 
 @compiled
 def contested(store: Store, link_count: int) -> tuple[Store, Any]:
-    """The pairs with several paths, without the links that all their paths share, and each path's old place."""
+    """The pairs with several paths, without the links that these all share, and each path's old place."""
     vehicles, first, starts, links, flow, term, pinned = store
     kept_vehicles, kept_first = np.empty_like(vehicles), np.zeros_like(first)
     kept_starts, kept_links, places = (

@@ -165,19 +165,20 @@ def cheap_paths(
     """
     nodes = len(graph.is_zone)
     distance, before = np.empty(nodes), np.empty(nodes, np.uint32)
-    arcs, spent, visited = np.empty(nodes + 1, np.int64), np.zeros(nodes + 1), np.zeros(nodes, np.bool_)
+    # At each depth of the search: the node, the next of its links to try, and the cost from there to the end.
+    trail, arcs, spent = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.zeros(nodes)
+    visited = np.zeros(nodes, np.bool_)
     links, heads, size, count = np.empty(nodes, np.uint32), np.empty(2, np.uint32), 0, 0
     for tree in range(len(pairs.origin)):
         origin, prices = pairs.origin[tree], cost[vehicle[pairs.first[tree]]]
         _grow(graph, prices, origin, pairs.order[tree], distance, before)
         for pair in range(pairs.first[tree], pairs.first[tree + 1]):
-            node, depth = pairs.destination[pair], 0
-            arcs[0], visited[node] = reverse.first[node], True
+            end, depth = pairs.destination[pair], 0
+            trail[0], arcs[0], visited[end] = end, reverse.first[end], True
             while depth >= 0 and steps >= 0:
-                if arcs[depth] == reverse.first[node + 1]:
-                    visited[node], depth = False, depth - 1
-                    if depth >= 0:
-                        node = reverse.tail[reverse.leaving[arcs[depth] - 1]]
+                if arcs[depth] == reverse.first[trail[depth] + 1]:
+                    visited[trail[depth]] = False
+                    depth -= 1
                     continue
                 link, start = reverse.leaving[arcs[depth]], reverse.ends[arcs[depth]]
                 arcs[depth] += 1
@@ -193,10 +194,7 @@ def cheap_paths(
                     heads[count], heads[count + 1] = pair, depth + 1
                     size, count, steps = size + depth + 1, count + 2, steps - depth - 1
                 elif not graph.is_zone[start]:
-                    node, depth, steps = start, depth + 1, steps - 1
-                    arcs[depth], spent[depth], visited[node] = (
-                        reverse.first[node],
-                        spent[depth - 1] + prices[link],
-                        True,
-                    )
+                    depth, steps = depth + 1, steps - 1
+                    trail[depth], arcs[depth], visited[start] = start, reverse.first[start], True
+                    spent[depth] = spent[depth - 1] + prices[link]
     return heads[:count], links[:size], steps
