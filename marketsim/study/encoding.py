@@ -31,14 +31,15 @@ def restore_float(entry: dict[str, Any]) -> Any:
 
 
 def encode_column(column: pd.Series) -> tuple[str, list[Any]]:
-    """The kind of a column (float, integer, boolean, text, time or value) and its cells."""
+    """The kind of a column (float, integer, boolean, text, optional text, time or value) and its cells."""
     cells = cells_of(column)
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in _NUMERIC:
         return _NUMERIC[column.dtype.kind], cells
     if column.dtype.kind == "M":
         return f"time {column.dtype}", cells
-    is_text = all(each is None or isinstance(each, str) for each in cells)
-    return "text" if is_text else "value", cells
+    if not all(each is None or isinstance(each, str) for each in cells):
+        return "value", cells
+    return "optional text" if None in cells else "text", cells
 
 
 def decode_column(kind: str, cells: list[Any]) -> Any:

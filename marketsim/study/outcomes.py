@@ -73,7 +73,8 @@ class Sweep:
             }
         )
         summaries = pd.DataFrame([each.summary for each in verdicts])
-        table = table.join(summaries, rsuffix="_summary")
+        for name, column in summaries.items():
+            table[f"summary_{name}" if name in table else name] = column
         table["residual"] = [each.residual for each in verdicts]
         table["messages"] = ["\n".join(each.messages) for each in verdicts]
         return self._labelled(table, self.values)

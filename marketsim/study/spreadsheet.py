@@ -69,6 +69,8 @@ def _writer(kind: str) -> Callable[[Any], str]:
     if kind == "value":
         return _value_cell
     if kind == "text":
+        return lambda text: text and guard(text)
+    if kind == "optional text":
         return lambda text: "" if text is None else guard(text)
     return lambda value: "" if value is None else str(value)
 
@@ -83,6 +85,7 @@ def _reader(kind: str) -> Callable[[str], Any]:
     readers: dict[str, Callable[[str], Any]] = {
         "float": lambda cell: float(cell or "nan"),
         "integer": int,
+        "text": lambda cell: cell.removeprefix("'"),
         "boolean": lambda cell: bool(("false", "true").index(cell.lower())),
         "value": lambda cell: cell[1:] if cell.startswith("'") else json.loads(cell or "null"),
     }

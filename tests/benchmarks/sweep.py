@@ -49,7 +49,7 @@ def main(scale):
     print("| Measure | Result |\n|---|---|")
     print(f"| A point of the storage sweep, built, solved and checked | {1e3 * point:.0f} ms |")
     print(
-        f"| {many:,} points on one job and on two | {one:.1f} s and {two:.1f} s: {one / two:.2f} times as fast |"
+        f"| {many:,} points on one job and on two | {one:.1f} s, {two:.1f} s: {one / two:.2f} times as fast |"
     )
     print(
         f"| Growth from {small:,} to {large:,} points | peak memory {grown:.1f} MB, tables {tables:.1f} MB |"

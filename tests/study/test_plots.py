@@ -113,8 +113,10 @@ def test_hundreds_are_summed_up_in_words_that_do_not_overlap(ax, plot, words):
 def test_the_dispatch_stack_adds_up_to_demand(storage, ax):
     ms.plot.dispatch(storage[0], ax=ax)
     layers = {patch.get_label(): patch.get_data() for patch in ax.patches}
-    supplied = layers["storage discharges"].values + layers["storage charges"].values
-    assert supplied == pytest.approx(layers["demand"].values)
+    demand = layers.pop("demand").values
+    assert sum(each.values - each.baseline for each in layers.values()) == pytest.approx(demand)
+    assert layers["storage charges"].values[0] == pytest.approx(-10)
+    assert layers["storage discharges"].values[1] == pytest.approx(demand[1])
 
 
 def test_roads_are_drawn_at_their_coordinates(ax):

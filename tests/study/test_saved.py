@@ -15,7 +15,7 @@ import marketsim as ms
 from tests.study.markets import assert_same, write_firm
 
 FORMAT_1 = Path(__file__).parent / "format_1"
-TRICKY = ["=A1", "007", "NA", "", "'x", "1-2", "@a", "+1", "1e5", "TRUE", "Mar 1", " a", "1.50", "#N/A"]
+TRICKY = ["=A1", "007", "NA", "'x", "1-2", "@a", "+1", "1e5", "TRUE", "Mar 1", " a", "1.50", "#N/A"]
 
 
 def holding(**tables):
@@ -25,7 +25,7 @@ def holding(**tables):
 def test_every_kind_of_column_comes_back_exactly(tmp_path):
     table = pd.DataFrame(
         {
-            "label": ["a,b", 'say "x"\r\ny', None],
+            "label": ["", 'say "x,"\r\ny', None],
             "=number": [0.1 + 0.2, np.nan, -np.inf],
             "period": [1, 2, 3],
             "on": [True, False, True],

@@ -104,7 +104,7 @@ def legend(ax: Axes, handles: Sequence[Any]) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=offset_copy(ax.transAxes, cast(Figure, ax.figure), y=-drop, units="points"),
-        ncols=max(min(len(handles), 66 // (longest + 7)), 1),
+        ncols=max(min(len(handles), 76 // (longest + 7)), 1),
         frameon=False,
         fontsize=9,
         borderaxespad=0,
