@@ -54,7 +54,7 @@ class Fleet:
         return column([getattr(unit, field) for unit in self.units])
 
     def _check_limits(self) -> None:
-        for row in np.flatnonzero((self.switched & np.isinf(self.ceiling)).any(axis=1)):
+        for row in map(int, np.flatnonzero((self.switched & np.isinf(self.ceiling)).any(axis=1))):
             raise InputError(f"{self.units[row].title} is switched on and off, so give it a finite capacity.")
         for row, period in np.argwhere(~self.switched & (self.floor > self.ceiling)):
             raise InputError(

@@ -33,7 +33,7 @@ class Network:
         self.names, self.node_count = _names(self.lines), len(nodes)
         self.ends = [(nodes[line.source], nodes[line.target]) for line in self.lines]
         self.least, self.most = self._flow_limits(periods)
-        backward = (self.least < 0).any(axis=1).tolist()
+        backward = list(self.least.min(axis=1) < 0)
         lanes, names = [], []
         for row, line in enumerate(self.lines):
             both_ways = backward[row] and not (line.loss or line.cost or line.regulated_tariff)

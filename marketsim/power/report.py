@@ -68,8 +68,8 @@ class _Report:
 
     def _warn(self, names: Sequence[str], mask: Mask, text: str) -> None:
         """Add a message, if there is anything to say; {} stands for the items and their periods."""
-        rows = np.flatnonzero(mask.any(axis=1))
-        if len(rows):
+        rows = np.flatnonzero(mask.any(axis=1)).tolist()
+        if rows:
             places = (f"{names[row]} in {period_words(np.flatnonzero(mask[row]))}" for row in rows)
             self.messages.append(text.format(some(places, 3)))
 
@@ -181,7 +181,7 @@ class _Report:
         self._warn(
             names,
             self.consumption.lowest_curve < -noise,
-            "Demand is below 0 at {}, where the price is above its intercept. Set floor=True to hold it at 0.",
+            "Demand is below 0 at {}, as the price is too high for it. Set floor=True to hold it at 0.",
         )
 
     def _sales(self) -> None:

@@ -90,7 +90,7 @@ class Plants:
         is_limited = np.isfinite(np.minimum(self.intake, self.power)).any(axis=1, keepdims=True)
         # The others need only their level: whatever leaves it reaches the grid.
         self.is_metered = self.is_lossy | is_limited | (self.each("cost") > 0)
-        for row in np.flatnonzero(self.final[:, 0] > self.energy[:, -1]):
+        for row in map(int, np.flatnonzero(self.final[:, 0] > self.energy[:, -1])):
             raise InputError(f"{stores[row].title}: final is above its energy in the last period. Lower it.")
 
     def each(self, field: str) -> Any:

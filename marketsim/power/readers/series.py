@@ -103,7 +103,7 @@ def _times(
 
 def _check_count(table: Table, column: int) -> None:
     counts = table.numbers(column)
-    for row in np.flatnonzero(np.diff(counts) != 1) + 1:
+    for row in map(int, np.flatnonzero(np.diff(counts) != 1) + 1):
         cause = f"{table.header[column] or 'the index'} goes from {counts[row - 1]:g} to {counts[row]:g}."
         raise table.error(row, f"{cause} Count the periods one by one, or give dates and times.")
 
@@ -120,7 +120,7 @@ def _time_of_day(table: Table, column: int) -> Floats:
         | (counts % 1 != 0)
         | ((counts == counts.max()) & (last > 25 and last not in _PERIODS_A_DAY))
     )
-    for row in np.flatnonzero(is_odd):
+    for row in map(int, np.flatnonzero(is_odd)):
         raise table.error(
             row, f"{table.header[column]} is {counts[row]:g}. Count 24, 48, 96 or 288 to a day."
         )
@@ -157,7 +157,7 @@ def _index(
         # Where the clocks go back, an hour comes twice: first in summer time.
         is_new = np.append(True, times[1:] > np.maximum.accumulate(times.to_numpy())[:-1])
         times = times.tz_localize(zone, ambiguous=is_new, nonexistent="NaT")
-        for row in np.flatnonzero(times.isna()):
+        for row in map(int, np.flatnonzero(times.isna())):
             raise table.error(
                 row, f"the clocks skip {quoted(cells[row])} in {zone}. Remove the row, or check the zone."
             )
@@ -166,7 +166,7 @@ def _index(
 
 def _check_steps(table: Table, times: pd.DatetimeIndex) -> None:
     steps = np.asarray((times[1:] - times[:-1]) / pd.Timedelta(hours=1))
-    for row in np.flatnonzero(steps <= 0) + 1:
+    for row in map(int, np.flatnonzero(steps <= 0) + 1):
         cause = f"the time goes from {times[row - 1]} to {times[row]}."
         raise table.error(row, f"{cause} Give times that rise; if the clocks go back here, give timezone=.")
     if len(steps) and (uneven := np.flatnonzero(steps != np.sort(steps)[(len(steps) - 1) // 2])).size:
