@@ -31,8 +31,8 @@ def labels(values: Iterable[Any], what: str) -> list[str]:
 
 def number(value: Any, what: str, least: float = -math.inf, *, strictly: bool = False) -> float:
     """A finite number that is at least, or `strictly` above, `least`."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) < LARGEST
-    if not is_number or value < least or (strictly and value == least):
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and -LARGEST < float(value) < LARGEST
+    if not is_number or float(value) < least or (strictly and value == least):
         bound = "" if least == -math.inf else f" above {least:g}" if strictly else f", {least:g} or more"
         raise InputError(f"{what} is {value!r}. Give a finite number{bound}.")
     return float(value)

@@ -44,6 +44,10 @@ def class_name(origin: str, destination: str, vehicle: Vehicle) -> str:
     return f"{origin}-{destination}" if vehicle is CAR else f"{origin}-{destination} {vehicle.name}"
 
 
+def _node(value: Any) -> str:
+    return label(value, "An end of an OD class")
+
+
 def _vehicle(value: Any) -> Vehicle:
     if not isinstance(value, Vehicle):
         raise InputError(f"The vehicle is {value!r}. Give a traffic.Vehicle.")
@@ -68,8 +72,8 @@ class ODClass(Player):
     paths of the network. The classes in `TrafficGame.players` have `flows` and a `problem()`.
     """
 
-    origin: str = field(converter=lambda node: label(node, "An origin"))
-    destination: str = field(converter=lambda node: label(node, "A destination"))
+    origin: str = field(converter=_node)
+    destination: str = field(converter=_node)
     demand: float
     slope: float = field(default=0.0, kw_only=True)
     vehicle: Vehicle = field(default=CAR, converter=_vehicle, kw_only=True)
@@ -161,7 +165,7 @@ class Trips:
                 cells, lambda row: f"The {name} from {origins[row]} to {destinations[row]}"
             )
 
-        self.__attrs_init__(origins, destinations, column("demand"), column("slope"), _vehicle(vehicle))  # type: ignore[attr-defined]
+        self.__attrs_init__(origins, destinations, column("demand"), column("slope"), _vehicle(vehicle))
 
     @classmethod
     def from_matrix(cls, matrix: pd.DataFrame, *, vehicle: Vehicle = CAR) -> "Trips":

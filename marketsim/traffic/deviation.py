@@ -145,7 +145,7 @@ class State:
             is_joined.all()
             and (tails[paths.starts[:-1]] == classes.origin[paths.owner]).all()
             and (network.head[paths.links[last]] == classes.destination[paths.owner]).all()
-            and (classes.usable.all() or not self._along_paths(1.0 - classes.usable).any())
+            and (classes.usable.all() or not self._along_paths(np.where(classes.usable, 0.0, 1.0)).any())
         )
 
     def _best_path(self, each: int) -> str:

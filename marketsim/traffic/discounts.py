@@ -7,14 +7,15 @@ from attrs import evolve
 from scipy.optimize import brentq
 
 from marketsim.equilibrium.result import Result
+from marketsim.game.rules import Rule
 from marketsim.traffic.model import Model
 from marketsim.traffic.rules import Equity
 
 Solve = Callable[[Model], Result]
 
 _DOUBLINGS = 40
-# Shares are sought this far inside the rule's own tolerance, so that a share of 1 is passed and not just met.
-_SHORTFALL = 1e-11
+# A share of 1 is met by every discount from the least on, so the root sought is just below it.
+_WHOLE = 1 - 1e-11
 
 
 class _UnsettledError(Exception):
@@ -32,6 +33,10 @@ def solve_with_discount(model: Model, rule: Equity, solve: Solve, solve_finely: 
     except _UnsettledError as error:
         return Result("limit", None, ["No equilibrium obeys the rules without a discount.", str(error)])
     discounted = solve_finely(search.discounted(model, amount)) if amount else result
+    if amount and discounted.status != "equilibrium":
+        # The root may lie a rounding error short of the share.
+        amount *= 1 + 1e-9
+        discounted = solve_finely(search.discounted(model, amount))
     if discounted.status == "infeasible":
         message = (
             f"No discount on path {rule.path} was found with which an equilibrium obeys all the rules. "
@@ -61,7 +66,7 @@ class _Search:
 
     def least(self) -> float:
         surplus = cache(self._surplus)
-        if self._allows(0.0, Equity(self._rule.path, self._rule.min_share, when_used=self._rule.when_used)):
+        if surplus(0.0) >= 0 or self._allows(0.0, evolve(self._rule, max_share=1.0)):
             return 0.0
         low, high = 0.0, float(self._at(0.0).tables["od"]["cost"].abs().mean()) / 8 or 1.0
         for _ in range(_DOUBLINGS):
@@ -87,15 +92,16 @@ class _Search:
     def _surplus(self, amount: float) -> float:
         result, path = self._at(amount), self._rule.path
         flow, trips = result.value(path.flow), result.value(path.trips)
-        return (flow / trips if trips > 0 else 0.0) - self._rule.min_share + _SHORTFALL
+        return (flow / trips if trips > 0 else 0.0) - min(self._rule.min_share, _WHOLE)
 
-    def _allows(self, amount: float, rule: object) -> bool:
-        return self._at(amount, rule).status == "equilibrium"
+    def _allows(self, amount: float, rule: Rule) -> bool:
+        model = evolve(self.discounted(self._model, amount), rules=[rule])
+        return self._solve(model).status == "equilibrium"
 
-    def _at(self, amount: float, *rules: object) -> Result:
-        result = self._solve(evolve(self.discounted(self._model, amount), rules=rules))
-        if result.status != "equilibrium" and not (rules and result.status == "infeasible"):
+    def _at(self, amount: float) -> Result:
+        result = self._solve(self.discounted(self._model, amount))
+        if result.status != "equilibrium":
             raise _UnsettledError(
-                f"The search stopped at a discount of {amount:.6g}. {' '.join(result.messages[:1])}"
+                " ".join([f"The search stopped at a discount of {amount:.6g}.", *result.messages])
             )
         return result

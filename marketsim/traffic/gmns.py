@@ -196,7 +196,7 @@ def _links(
         )
     for row in np.flatnonzero(power > MAX_POWER)[:1]:
         raise table.error(row, f"vdf_beta is {power[row]:g}. Give at most {MAX_POWER}.")
-    if lines := [table.lines[row] for row in np.flatnonzero(np.isnan(capacity))]:
+    if lines := [table.lines[row] for row in np.flatnonzero(np.isnan(capacity)).tolist()]:
         warnings.warn(
             f"{table.path}: links with no capacity never fill up, on line {some(lines)}.", stacklevel=3
         )

@@ -1,7 +1,7 @@
 """Every path of every class, listed with networkx, for games small enough."""
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from marketsim.errors import InputError
 from marketsim.traffic.classes import Classes
 from marketsim.traffic.paths import PathFlows
 
-MAX_PATHS = 2_000
+MAX_PATHS = 1_000
 MAX_LINKS = 500
 
 
@@ -51,10 +51,14 @@ def _simple_paths(classes: Classes, each: int) -> Iterator[tuple[int, ...]]:
     is_open = classes.usable[classes.vehicle[each]] & (
         ~network.is_zone[network.tail] | (network.tail == origin)
     )
-    # Each link is a node of its own, which keeps parallel links apart.
     graph, offset = nx.DiGraph(), len(network.nodes)
     for link in np.flatnonzero(is_open).tolist():
-        nx.add_path(graph, [int(network.tail[link]), offset + link, int(network.head[link])])
+        tail, head = int(network.tail[link]), int(network.head[link])
+        if graph.has_edge(tail, head):
+            # A node of its own keeps a parallel link apart.
+            graph.add_edge(offset + link, head)
+            head = offset + link
+        graph.add_edge(tail, head, link=link)
     # Unlike a depth-first search, Yen's method never spends long between one path and the next.
     for nodes in nx.shortest_simple_paths(graph, origin, int(classes.destination[each])):
-        yield tuple(node - offset for node in nodes[1::2])
+        yield tuple(graph[tail][head]["link"] for tail, head in pairwise(nodes) if tail < offset)

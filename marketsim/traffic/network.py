@@ -41,7 +41,7 @@ class Link:
     name: Any = field(default=None, kw_only=True)
 
 
-_DEFAULTS = {each.name: each.default for each in fields(Link)[2:-1]}
+_DEFAULTS: dict[str, Any] = {each.name: each.default for each in fields(Link)[2:-1]}
 _COLUMNS = {"tail": "from", "head": "to", "name": "link"}
 
 
@@ -84,8 +84,8 @@ class Network:
         xy[: len(places)] = np.reshape([_point(node, place) for node, place in places.items()], (-1, 2))
         values = _numbers(table, names)
         delays = _delays(values, names, interactions or {})
-        kept = (values[name] for name in ("capacity", "length", "toll"))
-        self.__attrs_init__(names, tuple(nodes), tail, head, is_zone, xy, *kept, delays)  # type: ignore[attr-defined]
+        capacity, length, toll = values["capacity"], values["length"], values["toll"]
+        self.__attrs_init__(names, tuple(nodes), tail, head, is_zone, xy, capacity, length, toll, delays)
 
     @classmethod
     def from_networkx(cls, graph: Any, *, zones: Iterable[Any] = ()) -> "Network":

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import asdict, evolve
 
-import marketsim as ms
+from marketsim.equilibrium.coordinator import solve
 from marketsim.equilibrium.options import Options
 from marketsim.equilibrium.result import Result
 from marketsim.errors import InputError, some
@@ -64,7 +64,7 @@ def solve_by_kernel(model: Model, options: Options, deadline: Deadline) -> Resul
 def solve_jointly(model: Model, options: Options, deadline: Deadline) -> Result:
     def solved(players: Players) -> Result:
         left = None if options.time_limit is None else deadline.remaining
-        return ms.solve(players.game(), **asdict(options, recurse=False) | {"time_limit": left})
+        return solve(players.game(), **asdict(evolve(options, time_limit=left), recurse=False))
 
     players = Players(model)
     result = solved(players)

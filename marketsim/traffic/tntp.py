@@ -9,6 +9,7 @@ import pandas as pd
 
 from marketsim.arrays import Floats
 from marketsim.errors import InputError, some
+from marketsim.files.numbers import PLAIN
 from marketsim.files.text import FilePath, error_at, quoted
 from marketsim.traffic.demand import CAR, Trips, Vehicle
 from marketsim.traffic.network import MAX_POWER, Network
@@ -37,7 +38,7 @@ def read_tntp_network(path: FilePath, nodes: FilePath | None = None) -> Network:
         for name, column in zip(_FIELDS[2:], cells[2:], strict=False)
         if name != "speed"
     }
-    is_closed = (values["capacity"] < 1e-30) & (values["time"] != 0) & (values["b"] * values["power"] != 0)
+    is_closed = (values["capacity"] < 1e-30) & (values["b"] * values["power"] != 0)
     text.refuse(is_closed, "capacity", lines, cells[2], "Give a capacity above 0, or remove a closed link")
     text.refuse(values["power"] > MAX_POWER, "power", lines, cells[6], f"Give a power of at most {MAX_POWER}")
     text.raise_faults()
@@ -86,7 +87,7 @@ def read_tntp_trips(path: FilePath, *, vehicle: Vehicle = CAR) -> Trips:
             origin, row = text.nodes([line], [header[1]])[0], row[header.end() :]
         pieces = _ENTRY.split(row)
         if origin is None:
-            if len(pieces) > 1 and row[0].isdigit():
+            if row[0].isdigit() and any(map(PLAIN.fullmatch, pieces[2::3])):
                 text.fault(line, "these trips have no origin", "Put a line such as 'Origin 1' above them")
             continue
         if stray := "".join(pieces[::3]).strip(" \t;,"):

@@ -78,7 +78,7 @@ class TntpText:
         """A column of finite numbers, 0 or more unless `signed`. A faulty one is noted and given as NaN."""
         read = {cell: self._read(cell) for cell in set(cells)}
         values = np.array([math.nan if isinstance(value := read[cell], str) else value for cell in cells])
-        for row in np.flatnonzero(np.isnan(values)):
+        for row in np.flatnonzero(np.isnan(values)).tolist():
             self.fault(lines[row], f"{name} is {quoted(cells[row])}", str(read[cells[row]]))
         is_bad = np.isinf(values) | (np.abs(values) >= 1e30) | ((values < 0) & (not signed))
         self.refuse(is_bad, name, lines, cells, f"Give a finite {name}{'' if signed else ', 0 or more'}")
@@ -95,7 +95,7 @@ class TntpText:
     def refuse(
         self, is_bad: Mask, name: str, lines: Sequence[int], cells: Sequence[str], remedy: str
     ) -> None:
-        for row in np.flatnonzero(is_bad):
+        for row in np.flatnonzero(is_bad).tolist():
             self.fault(lines[row], f"{name} is {quoted(cells[row])}", remedy)
 
     def fault(self, line: int, cause: str, remedy: str) -> None:

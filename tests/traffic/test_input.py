@@ -107,8 +107,8 @@ BAD = {
         thirty_trips(Network([Link(1, 2, 1, capacity=5, toll=-2)]))
     ),
     "cannot be assembled": lambda: ms.assemble(thirty_trips(rules=[Equity(FIRST, 0.9, discount=True)])),
-    "limit is 2,000 paths": lambda: ms.assemble(
-        TrafficGame(Network(random_links(0, rows=5, columns=5)), ODClass(0, 24, 1))
+    "limit is 1,000 paths": lambda: ms.assemble(
+        TrafficGame(Network(random_links(0, rows=4, columns=5)), [ODClass(0, 19, 1), ODClass(19, 0, 1)])
     ),
     "Did you mean '1-2'": lambda: thirty_trips().player("1_2"),
 }

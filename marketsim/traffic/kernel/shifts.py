@@ -14,7 +14,7 @@ _HALVINGS = 50
 
 
 class Roads(NamedTuple):
-    """A row of `table` for each link; a row of `cost` and `fixed`, and a `weight` of money, for each vehicle."""
+    """Each link has a row of `table`. Each vehicle has one of `cost` and `fixed`, and a money `weight`."""
 
     table: Floats
     cost: Floats
