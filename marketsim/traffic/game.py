@@ -9,7 +9,7 @@ from attrs import evolve, field, frozen
 from marketsim.equilibrium.options import Options
 from marketsim.equilibrium.result import Result
 from marketsim.errors import InputError, suggest
-from marketsim.game.game import Game, _listed, _require, check_choice
+from marketsim.game.game import Game, check_choice, listed, require
 from marketsim.game.prices import Clearing
 from marketsim.game.rules import Rule
 from marketsim.solvers.deadline import Deadline
@@ -34,8 +34,8 @@ class TrafficGame(Game):
     """
 
     network: Network
-    demand: Sequence[ODClass | Trips] = field(converter=_listed)
-    charges: Sequence[ThresholdCharge] = field(default=(), converter=_listed, kw_only=True)
+    demand: Sequence[ODClass | Trips] = field(converter=listed)
+    charges: Sequence[ThresholdCharge] = field(default=(), converter=listed, kw_only=True)
     path_costs: Mapping[Path, float] = field(factory=dict, kw_only=True)
     toll_factor: float = field(default=1.0, kw_only=True)
     distance_factor: float = field(default=0.0, kw_only=True)
@@ -48,12 +48,12 @@ class TrafficGame(Game):
     _model: Model = field(init=False)
 
     def __attrs_post_init__(self) -> None:
-        _require([self.network], Network, "network", "a traffic.Network")
-        _require(self.demand, ODClass | Trips, "demand", "a traffic.ODClass or traffic.Trips")
-        _require(self.charges, ThresholdCharge, "charges", "a traffic.ThresholdCharge")
-        _require(self.rules, Rule, "rules", "a traffic.Equity, an affine constraint or a logic rule")
-        _require([self.path_costs], Mapping, "path_costs", "in a dict such as {path: cost}")
-        _require(
+        require([self.network], Network, "network", "a traffic.Network")
+        require(self.demand, ODClass | Trips, "demand", "a traffic.ODClass or traffic.Trips")
+        require(self.charges, ThresholdCharge, "charges", "a traffic.ThresholdCharge")
+        require(self.rules, Rule, "rules", "a traffic.Equity, an affine constraint or a logic rule")
+        require([self.path_costs], Mapping, "path_costs", "in a dict such as {path: cost}")
+        require(
             [self.system_optimum, self.max_entropy],
             bool | np.bool_,
             "system_optimum` or `max_entropy",
