@@ -1,7 +1,7 @@
 """The result of a solve: the verdict, labelled tables, and the point behind them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from typing import Any, Protocol
 
@@ -35,6 +35,10 @@ class Values(Protocol):
     def dual(self, constraint: Any) -> Any: ...
 
 
+def _texts(messages: Iterable[str]) -> tuple[str, ...]:
+    return tuple(messages)
+
+
 @frozen(eq=False, repr=False)
 class Result:
     """A checked answer.
@@ -46,7 +50,7 @@ class Result:
 
     status: Status = field(converter=Status)
     exists: bool | None = None
-    messages: tuple[str, ...] = field(default=(), converter=tuple)
+    messages: tuple[str, ...] = field(default=(), converter=_texts)
     residual: float = math.nan
     _summary: Mapping[str, Any] = field(factory=dict)
     _tables: Mapping[str, pd.DataFrame] = field(factory=dict)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from marketsim.arrays import Floats
+from marketsim.arrays import Floats, Indices
 from marketsim.equilibrium.cuts import Submarkets
 from marketsim.equilibrium.examination import Finding, examine
 from marketsim.equilibrium.masters import PatternMaster, Proposal, WelfareMaster
@@ -39,6 +39,7 @@ class Search:
         self.frontier = -np.inf
         self.seen: dict[bytes, Finding | None] = {}
         self._bits = np.flatnonzero(setting.model.binary)
+        self._refuted: list[tuple[Indices, Floats]] = []
 
     def stationary(self) -> Iterator[Finding]:
         """One finding for each pattern that has a stationary point: the best by the choice or the potential first."""
@@ -126,7 +127,7 @@ class Search:
         self, master: PatternMaster, finding: Finding | None, improving: bool
     ) -> Iterator[Finding]:
         setting, submarkets, empty = self.setting, Submarkets(self.setting), 0
-        is_found = False
+        is_found, steps = False, 0
         while True:
             x = None
             if finding is not None:
@@ -140,8 +141,13 @@ class Search:
                 elif not setting.has_price_takers and not finding.is_equilibrium:
                     master.exclude_gains(finding.deviations)
                     for bits in submarkets.refuted_bits(finding) if finding.refuted else []:
-                        master.exclude(bits, finding.z[bits])
-                    x = None if is_found else self._best_response(finding)
+                        if len(bits) < len(self._bits):
+                            master.exclude(bits, finding.z[bits])
+                            self._refuted.append((bits, finding.z[bits]))
+                    # Best responses find most equilibria at once, but only the master can prove anything.
+                    steps += 1
+                    is_masters_turn = steps % (_IMPROVING_STEPS + 2 * len(setting.model.players)) == 0
+                    x = None if is_found or is_masters_turn else self._best_response(finding)
             if not is_found and self._is_approximate and (x is None or len(self.seen) > _IMPROVING_STEPS):
                 return self._doubt(f"The search stopped at the MIP gap of {setting.gap:g}; gap=0 goes on.")
             if setting.deadline.passed:
@@ -195,7 +201,9 @@ class Search:
         gaining = np.flatnonzero(deviations.gaining)
         for player in gaining[np.argsort(-deviations.gain[gaining], kind="stable")]:
             x = np.where(owner == player, deviations.better, deviations.point)
-            if self._key(x) not in self.seen:
+            if self._key(x) not in self.seen and not any(
+                (x[bits] == known).all() for bits, known in self._refuted
+            ):
                 return x
         return None
 

@@ -16,7 +16,7 @@ from marketsim.game.rules import Rule
 TOTAL_GAIN = "total_gain"
 
 
-def _listed(value: Any) -> tuple[Any, ...]:
+def listed(value: Any) -> tuple[Any, ...]:
     is_many = isinstance(value, Iterable) and not isinstance(value, str | cp.Expression)
     return tuple(value) if is_many else (value,)
 
@@ -29,20 +29,20 @@ class Game:
     constraint or a logic rule. `maximize` or `minimize` chooses among equilibria.
     """
 
-    players: Sequence[Player] = field(converter=_listed)
-    clearing: Sequence[Clearing] = field(default=(), converter=_listed)
-    shared: Sequence[cp.Constraint] = field(default=(), converter=_listed, kw_only=True)
-    rules: Sequence[Rule] = field(default=(), converter=_listed, kw_only=True)
+    players: Sequence[Player] = field(converter=listed)
+    clearing: Sequence[Clearing] = field(default=(), converter=listed)
+    shared: Sequence[cp.Constraint] = field(default=(), converter=listed, kw_only=True)
+    rules: Sequence[Rule] = field(default=(), converter=listed, kw_only=True)
     maximize: Any = field(default=None, kw_only=True)
     minimize: Any = field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if not self.players:
             raise InputError("A game needs at least one player.")
-        _require(self.players, Player, "players", "an ms.Agent, or an object of a subclass of ms.Player")
-        _require(self.clearing, Clearing, "clearing", "an ms.Clearing")
-        _require(self.shared, cp.Constraint, "shared", "an affine cvxpy constraint")
-        _require(self.rules, Rule, "rules", "an affine cvxpy constraint, IfThen, EitherOr or AtMost")
+        require(self.players, Player, "players", "an ms.Agent, or an object of a subclass of ms.Player")
+        require(self.clearing, Clearing, "clearing", "an ms.Clearing")
+        require(self.shared, cp.Constraint, "shared", "an affine cvxpy constraint")
+        require(self.rules, Rule, "rules", "an affine cvxpy constraint, IfThen, EitherOr or AtMost")
         names = [
             checked_name(getattr(player, "name", None), type(player).__name__) for player in self.players
         ]
@@ -73,7 +73,7 @@ def check_choice(maximize: Any, minimize: Any) -> None:
         )
 
 
-def _require(items: Sequence[object], kind: Any, argument: str, remedy: str) -> None:
+def require(items: Sequence[object], kind: Any, argument: str, remedy: str) -> None:
     for item in items:
         if not isinstance(item, kind):
             raise InputError(f"`{argument}` holds {text_of(item)}. Each entry must be {remedy}.")

@@ -8,7 +8,7 @@ from marketsim.arrays import Floats, Indices, spans
 from marketsim.kkt.columns import AGGREGATE, Columns
 from marketsim.kkt.form import Form, columns_of, factors_of, stacked, total
 
-_MANY_PLAYERS = 16
+MANY_PLAYERS = 16
 
 
 class Aggregates:
@@ -23,10 +23,10 @@ class Aggregates:
 
     def shortened(self, node: object, form: Form) -> Form:
         """The form with a column in place of the variables of each row that spans many players."""
-        if len(form.rows) < _MANY_PLAYERS or not form.is_affine:
+        if len(form.rows) < MANY_PLAYERS or not form.is_affine:
             return form
         owner = self._owners_of(form)
-        if owner.max() - owner[owner >= 0].min(initial=len(self._owner)) < _MANY_PLAYERS - 1:
+        if owner.max() - owner[owner >= 0].min(initial=len(self._owner)) < MANY_PLAYERS - 1:
             return form
         form = form.merged()
         owner = self._owners_of(form)
@@ -34,7 +34,7 @@ class Aggregates:
         # Variables are numbered player by player, so in a merged row each player's entries are adjacent.
         is_new = np.ones(len(rows), dtype=bool)
         is_new[1:] = (rows[1:] != rows[:-1]) | (owners[1:] != owners[:-1])
-        long_rows = np.bincount(rows[is_new], minlength=form.size) >= _MANY_PLAYERS
+        long_rows = np.bincount(rows[is_new], minlength=form.size) >= MANY_PLAYERS
         moved = (owner >= 0) & long_rows[form.rows]
         if not moved.any():
             return form

@@ -50,7 +50,7 @@ def integer_bounds(
     for each in np.flatnonzero(general & ~(highest - lowest <= _WIDEST_RANGE))[:1]:
         raise InputError(
             f"The integer {columns.name(int(each))} of player {players[owner[each]].name!r} runs from "
-            f"{lowest[each]:g} to {highest[each]:g}. Give it bounds at most {_WIDEST_RANGE:,} apart."
+            f"{lowest[each] + 0:g} to {highest[each] + 0:g}. Give it bounds at most {_WIDEST_RANGE:,} apart."
         )
     return lowest, np.maximum(highest, lowest)
 

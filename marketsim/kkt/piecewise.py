@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from math import ceil, prod
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
+from attrs import frozen
 
 from marketsim.arrays import Floats, Indices
-from marketsim.kkt.aggregates import Aggregates
+from marketsim.kkt.aggregates import MANY_PLAYERS, Aggregates
 from marketsim.kkt.columns import Columns, Span
 from marketsim.kkt.form import Form, Shape, total
 from marketsim.kkt.rows import Rows, affine, without_infinite_room
@@ -16,7 +18,15 @@ from marketsim.kkt.walker import Walker, groups_along, kinds_of, product
 
 # The role of a helper column that lies above some pieces, and of the rows that keep it there.
 ENVELOPE, PIECE = "⟨{}⟩", "piece of {}"
-_ADDING = ("AddExpression", "Sum", "MulExpression")
+_ADDING = ("AddExpression", "Sum", "MulExpression", "VariableSum")
+
+
+@frozen(eq=False)
+class VariableSum:
+    """The plain variables of a long sum. cvxpy copies them into every sum made from it, such as `total - q`."""
+
+    args: list[cp.Variable]
+    shape: Shape
 
 
 class PlayerWalker(Walker):
@@ -26,6 +36,7 @@ class PlayerWalker(Walker):
         super().__init__(columns)
         self._rows, self._aggregates = rows, aggregates
         self._player = 0
+        self._variable_sums: dict[tuple[int, ...], VariableSum] = {}
         # The nodes whose forms hold the present player's helper columns.
         self._private: set[int] = set()
 
@@ -37,7 +48,26 @@ class PlayerWalker(Walker):
     def _operands(self, node: Any) -> Sequence[Any]:
         if _is_squared_norm(node):
             return node.args[0].args
+        if len(node.args) > MANY_PLAYERS and kinds_of(type(node))[0] == "AddExpression":
+            return self._with_variable_sum(node)
         return super()._operands(node)
+
+    def _with_variable_sum(self, node: Any) -> list[Any]:
+        variables: dict[int, cp.Variable] = {}
+        others = []
+        for term in node.args:
+            if type(term) is cp.Variable and id(term) not in variables:
+                variables[id(term)] = term
+            else:
+                others.append(term)
+        if len(variables) < MANY_PLAYERS:
+            return node.args
+        key = (*variables, *node.shape)
+        if key not in self._variable_sums:
+            self._variable_sums[key] = VariableSum(list(variables.values()), node.shape)
+        return [self._variable_sums[key], *others]
+
+    _on_variablesum = Walker._on_addexpression
 
     def _visit(self, node: Any, forms: list[Form]) -> Form:
         if self._private and any(id(each) in self._private for each in self._operands(node)):

@@ -1,5 +1,7 @@
 """A program that falls apart into blocks with no row and no product between them."""
 
+from itertools import pairwise
+
 import numpy as np
 import scipy.sparse as sp
 from attrs import frozen
@@ -96,4 +98,4 @@ class Blocks:
                 is_large[1:] != is_large[:-1]
             )
         starts = [*np.flatnonzero(is_first).tolist(), self.count]
-        return [self.part(range(start, stop)) for start, stop in zip(starts, starts[1:], strict=False)]
+        return [self.part(range(start, stop)) for start, stop in pairwise(starts)]

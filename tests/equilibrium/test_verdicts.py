@@ -1,0 +1,103 @@
+"""What is said when there is no equilibrium, no point, or no time."""
+
+import attrs
+import cvxpy as cp
+import numpy as np
+import pytest
+from pytest import approx
+
+import marketsim as ms
+from tests.equilibrium.games import firm, knapsacks, market, together
+
+
+def test_a_shortage_is_named_with_its_size():
+    result = ms.solve(market([(0, 50, 20, 0)], 80)[0])
+    assert (result.status, result.exists) == ("infeasible", False)
+    assert result.messages == (
+        "These conditions cannot hold together: the clearing of energy; A's output <= 50.0. "
+        "Supply falls short of demand by 30.",
+    )
+    with pytest.raises(ms.InputError, match="holds no point"):
+        result.value(1)
+
+
+def test_a_load_between_off_and_the_minimum():
+    message = ms.solve(market([(40, 100, 20, 0)], 10)[0]).messages[0]
+    assert message.startswith("With whole integers") and "40.0 * on <= output" in message
+
+
+@pytest.mark.parametrize("with_binary", [False, True])
+def test_an_unbounded_player_is_named_with_its_direction(with_binary):
+    x, y, on = (
+        cp.Variable(name="sales"),
+        cp.Variable(name="y"),
+        cp.Variable(boolean=with_binary, bounds=[0, 1]),
+    )
+    result = ms.solve(ms.Game([firm("greedy", on - 2 * x, [x <= 5]), firm("modest", -(y**2))]))
+    assert result.status == "infeasible"
+    assert result.messages[0].startswith("greedy is unbounded: it gains by lowering sales without end")
+
+
+def coordination(penalty):
+    """Given the binary, x = y has three stationary points: 0, 1/2 and 1."""
+    x, y, on = cp.Variable(bounds=[0, 1]), cp.Variable(bounds=[0, 1]), cp.Variable(boolean=True)
+    players = [
+        firm("X", x * (y - 0.5) + penalty(x, y, on), owns=[x, on]),
+        firm("Y", y * (x - 0.5) + 0.4 * y * on, owns=[y]),
+    ]
+    return ms.Game(players), cp.hstack([x, y, on])
+
+
+def test_every_stationary_point_of_a_pattern_is_tried():
+    game, values = coordination(lambda x, y, on: on * (0.25 - y))
+    assert ms.solve(game, minimize=values[1] + values[2]).value(values) == approx([0.5, 0.5, 0])
+    assert ms.solve(game, maximize=values[1]).value(values) == approx([1, 1, 0])
+    assert ms.solve(game, maximize=values[2]).value(values) == approx([0, 0, 1])
+    assert ms.solve(game, concept="stationary", maximize=values[1] + values[2]).status == "stationary"
+
+
+def chase(tag=""):
+    """The follower's quantity copies the binary, and the binary wants to differ from it."""
+    on, y = cp.Variable(boolean=True), cp.Variable()
+    return ms.Game([firm(f"A{tag}", on * (0.5 - y), owns=[on]), firm(f"B{tag}", -((y - on) ** 2), owns=[y])])
+
+
+def test_no_equilibrium_with_continuous_variables_is_proved_for_each_submarket_alone():
+    result = ms.solve(together([chase(str(k)) for k in range(12)]))
+    assert (result.status, result.exists) == ("stationary", False)
+
+
+def test_an_undecided_continuum_is_not_known():
+    on, x, y = cp.Variable(boolean=True), cp.Variable(bounds=[0, 1]), cp.Variable(bounds=[0, 1])
+    players = [
+        firm("A", -((x - y) ** 2) + on * (y - 2), [x <= on], [x, on]),
+        firm("B", -((y - x) ** 2), owns=[y]),
+    ]
+    game = ms.Game(players, rules=[on == 1])
+    result = ms.solve(game)
+    assert (result.status, result.exists) == ("stationary", None)
+    assert any("continuum" in message for message in result.messages)
+    with pytest.warns(RuntimeWarning, match="There may be more equilibria"):
+        assert list(ms.equilibria(game)) == []
+
+
+def test_no_time_gives_limit():
+    result = ms.solve(knapsacks()[0], time_limit=0)
+    assert (result.status, result.exists, result.messages) == (
+        "limit",
+        None,
+        ("The time limit was reached.",),
+    )
+
+
+def test_a_result_cannot_be_changed_and_fits_one_screen():
+    game, _, outputs, _ = market([(1, 10 + k, k, 30) for k in range(40)], 300)
+    result = ms.solve(game)
+    with pytest.raises(attrs.exceptions.FrozenInstanceError):
+        result.status = "equilibrium"
+    table = result.tables["players"]
+    table.loc[0, "payoff"] = np.nan
+    result.value(cp.hstack(outputs))[:] = -1
+    assert result.tables["players"].payoff.notna().all() and result.value(sum(outputs)) == approx(300)
+    lines = str(result).splitlines()
+    assert lines[0].startswith("Stationary") and len(lines) <= 30 and max(map(len, lines)) <= 100
