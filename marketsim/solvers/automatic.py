@@ -10,7 +10,7 @@ from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.definite import is_semidefinite
 from marketsim.solvers.lpcc import LPCC, Solution
 from marketsim.solvers.mixed_integer import solve_program
-from marketsim.solvers.piece import ACCEPTED, best_in_piece
+from marketsim.solvers.piece import projected
 from marketsim.solvers.simplify import parts, scaled, simplified
 
 # Only a solution this exact may stand for all the others.
@@ -46,18 +46,14 @@ def solve_automatically(lpcc: LPCC, deadline: Deadline, known: Floats | None = N
 
 
 def _without_pairs(lpcc: LPCC, deadline: Deadline) -> Solution:
-    program = lpcc.program
-    found = solve_program(program, deadline)
+    program, problem = lpcc.program, scaled(lpcc)
+    found = solve_program(problem.lpcc.program, deadline)
     if found.status == "unbounded":
         anything = _without_pairs(lpcc.with_program(program.with_cost(np.zeros(0))), deadline)
         return anything if anything.z is None else evolve(anything, optimality="unbounded")
-    x = found.x
-    if x is not None and lpcc.residual(x) > _EXACT:
-        problem = scaled(lpcc)
-        x = best_in_piece(problem, x / problem.columns, deadline).x
-        x = found.x if x is None else x * problem.columns
-    if x is not None and lpcc.residual(x) <= ACCEPTED:
-        return Solution("solved", x, "proved" if found.status == "optimal" else "open")
+    x = None if found.x is None else projected(problem, found.x, deadline)
+    if x is not None:
+        return Solution("solved", x * problem.columns, "proved" if found.status == "optimal" else "open")
     if found.status != "infeasible":
         return search_completely(lpcc, None, deadline)
     second = search_briefly(lpcc, deadline) if program.matrix.nnz <= _CHECKED_ENTRIES else None

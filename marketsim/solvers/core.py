@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
+import scipy.sparse as sp
 from attrs import evolve
 
 from marketsim.arrays import Floats, Mask, Sparse, entry_rows, from_entries, largest, maxima, submatrix
@@ -11,13 +12,14 @@ from marketsim.solvers.bcmlcp import BCMLCP
 from marketsim.solvers.central_path import follow_central_path
 from marketsim.solvers.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
+from marketsim.solvers.face import solution_face
 from marketsim.solvers.lemke import LARGEST_SIZE, lemke
 from marketsim.solvers.lpcc import LPCC
 from marketsim.solvers.newton import newton
 from marketsim.solvers.piece import best_in_piece
 from marketsim.solvers.simplify import scaled
 
-_POSITIVE = 1e-9
+_NOISE = 1e-11
 
 
 def core_of(lpcc: LPCC) -> Mask:
@@ -25,9 +27,10 @@ def core_of(lpcc: LPCC) -> Mask:
     program = lpcc.program
     matrix, square = program.matrix, min(program.matrix.shape)
     inside = np.zeros(max(matrix.shape), dtype=bool)
-    inside[:square] = (program.row_lower == program.row_upper)[:square]
-    inside[:square] |= ((np.diff(matrix.indptr) == 0) & (program.row_lower == 0))[:square]
-    inside[lpcc.pairs] = True
+    is_empty = (np.diff(matrix.indptr) == 0) & (program.row_lower == 0)
+    inside[:square] = is_empty[:square] & (program.lower[:square] >= 0)
+    inside[:square] |= (program.row_lower == program.row_upper)[:square]
+    inside[lpcc.pairs] = np.isinf(program.row_upper[lpcc.pairs])
     inside[: program.size] &= ~program.integer & (program.lower < program.upper)
     owner = entry_rows(matrix)
     while (leaving := inside[owner] & ~inside[matrix.indices]).any():
@@ -38,7 +41,7 @@ def core_of(lpcc: LPCC) -> Mask:
 def square_part(lpcc: LPCC, core: Mask) -> BCMLCP:
     program, rows = lpcc.program, np.zeros(len(lpcc.program.row_lower), dtype=bool)
     rows[np.flatnonzero(core)] = True
-    free = np.flatnonzero(program.lower[core] < 0)
+    free = np.flatnonzero((program.row_lower == program.row_upper)[rows])
     return BCMLCP(submatrix(program.matrix, rows, core), -program.row_lower[rows], free)
 
 
@@ -89,19 +92,14 @@ def _approximations(problem: BCMLCP, monotone: bool, deadline: Deadline) -> Iter
 
 
 def on_face(lpcc: LPCC, core: Mask, z: Floats) -> LPCC:
-    """The same problem with linear conditions in place of the pairs of a monotone core, which z solves.
-
-    All solutions of the core share (M + M')·z, and each is complementary to every other.
-    """
-    square, index = square_part(lpcc, core), np.flatnonzero(core)
-    units = scaled(LPCC.of(square))
-    slack, positive = np.zeros((2, len(core)), dtype=bool)
-    positive[index] = z > _POSITIVE * units.columns * max(largest(z / units.columns), 1.0)
-    terms = abs(square.M) @ np.abs(z) + np.abs(square.q)
-    slack[index] = (z == 0) & (square.M @ z + square.q > _POSITIVE * np.maximum(terms, units.rows))
-    settled = core[lpcc.pairs]
-    program = lpcc.with_sides(settled & slack[lpcc.pairs], settled & positive[lpcc.pairs]).program
-    curved = symmetric_part(square.M)
-    curved = curved[np.diff(curved.indptr) > 0]
-    rows = from_entries(entry_rows(curved), index[curved.indices], curved.data, (curved.shape[0], len(core)))
-    return LPCC(program.with_rows(rows, curved @ z, curved @ z), lpcc.pairs[~settled])
+    """The same problem with linear conditions in place of the pairs of a monotone core, which z solves."""
+    square, index, size = square_part(lpcc, core), np.flatnonzero(core), len(core)
+    units, curved = scaled(LPCC.of(square)).columns, symmetric_part(square.M)
+    x, noise = np.zeros((2, size))
+    x[core], noise[core] = z, _NOISE * units * max(largest(z / units), 1.0)
+    curvature = from_entries(index[entry_rows(curved)], index[curved.indices], curved.data, (size, size))
+    # A face wants a row for every column.
+    missing = sp.csr_array((max(size - len(lpcc.program.row_lower), 0), size))
+    return solution_face(
+        lpcc.with_program(lpcc.program.with_rows(missing, -np.inf)), x, noise, core, curvature
+    )

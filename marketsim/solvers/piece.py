@@ -17,7 +17,7 @@ from marketsim.solvers.simplify import Scaled, in_units
 
 _EXACT = 1e-12
 _NEARLY_EXACT = 1e-10
-ACCEPTED = 1e-8
+_ACCEPTED = 1e-8
 _MAGNIFIED = 1e-5
 
 
@@ -42,16 +42,24 @@ def best_in_piece(problem: Scaled, x: Floats, deadline: Deadline, zero: Mask | N
     return Optimum("limit", near, value=piece.value(near))
 
 
+def projected(problem: Scaled, x: Floats, deadline: Deadline) -> Floats | None:
+    """The solution next to x of a problem with no pairs, or None if none is found."""
+    program = problem.lpcc.program
+    piece = program.with_fixed(program.integer, x[program.integer]).with_cost(np.zeros(0))
+    near, error = _moved(problem, piece, x, deadline)
+    return near if error <= _ACCEPTED else None
+
+
 def _polished(problem: Scaled, piece: Program, x: Floats, deadline: Deadline) -> Floats | None:
     """A solution near x, or else any in the piece, whatever its value; None if none is found."""
     piece = piece.with_cost(np.zeros(0))
-    best = _projected(problem, piece, x, deadline)
-    if best[1] > ACCEPTED and (anywhere := solve_convex(piece, deadline).x) is not None:
-        best = _projected(problem, piece, anywhere, deadline)
-    return best[0] if best[1] <= ACCEPTED else None
+    best = _moved(problem, piece, x, deadline)
+    if best[1] > _ACCEPTED and (anywhere := solve_convex(piece, deadline).x) is not None:
+        best = _moved(problem, piece, anywhere, deadline)
+    return best[0] if best[1] <= _ACCEPTED else None
 
 
-def _projected(problem: Scaled, piece: Program, x: Floats, deadline: Deadline) -> tuple[Floats, float]:
+def _moved(problem: Scaled, piece: Program, x: Floats, deadline: Deadline) -> tuple[Floats, float]:
     """Move x into the piece, measuring each entry and each row against its own size."""
     best = _cleaned(problem, piece, x)
     for move, good_enough in ((_by_equations, _EXACT), (_by_lp, _NEARLY_EXACT)):
