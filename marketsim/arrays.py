@@ -1,5 +1,6 @@
 """Names for the array types in signatures, and the small operations that every layer needs."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,7 +18,7 @@ def largest(values: Floats) -> float:
     return float(np.abs(values).max(initial=0.0))
 
 
-def sums(groups: Indices, values: Floats, count: int) -> Floats:
+def sums(groups: Indices, values: Floats | Mask, count: int) -> Floats:
     """The sum of the values in each of `count` groups."""
     return np.bincount(groups, values, count).astype(float, copy=False)
 
@@ -45,6 +46,12 @@ def from_entries(rows: Indices, columns: Indices, values: Floats, shape: tuple[i
     matrix = sp.csr_array((values, (rows, columns)), shape=shape)
     matrix.eliminate_zeros()
     return matrix
+
+
+def from_parts(parts: Iterable[Sequence[NDArray[Any]]], shape: tuple[int, int]) -> Sparse:
+    """A matrix from several lists of entries, each given as rows, columns and values."""
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    return from_entries(rows, columns, values, shape)
 
 
 def submatrix(matrix: Sparse, rows: Mask, columns: Mask) -> Sparse:

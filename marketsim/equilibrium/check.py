@@ -31,10 +31,11 @@ from marketsim.solvers.deadline import Deadline
 def check(
     game: Game, point: Mapping[Any, Any], *, tolerance: float = 1e-6, time_limit: float | None = None
 ) -> Result:
-    """Judge {variable or price: value}. The status is `equilibrium`, `rejected` or, if time ran out, `unchecked`.
+    """Judge {variable or price: value}.
 
-    `tolerance` is relative, for gains and for constraints alike. The residual is the largest relative violation
-    of a constraint, a clearing condition or a rule.
+    The status is `equilibrium`, `rejected` or, if time ran out, `unchecked`. `tolerance` is relative, for
+    gains and for constraints alike. The residual is the largest relative violation of a constraint, a
+    clearing condition or a rule.
     """
     options, deadline = Options(tolerance=tolerance, time_limit=time_limit), Deadline.after(time_limit)
     routed = game.judge(point, options) if isinstance(game, Routing) else checked_game(game)
@@ -74,7 +75,8 @@ def _values(model: Model, point: Mapping[Any, Any]) -> Floats:
         span = model.columns.of(leaf) if isinstance(leaf, cp.Variable | Price) else None
         if span is None:
             raise InputError(
-                f"The point has a value for {text_of(leaf)}, which is no whole variable or price of this game."
+                f"The point has a value for {text_of(leaf)}, which is no whole variable or price of "
+                "this game."
             )
         try:
             values[span.where] = np.broadcast_to(np.asarray(value, dtype=float), span.shape).ravel()
@@ -82,7 +84,8 @@ def _values(model: Model, point: Mapping[Any, Any]) -> Floats:
             values[span.where] = np.nan
         if not np.isfinite(values[span.where]).all():
             raise InputError(
-                f"The value of {text_of(leaf)} is {text_of(value)}. Give finite numbers of shape {span.shape}."
+                f"The value of {text_of(leaf)} is {text_of(value)}. "
+                f"Give finite numbers of shape {span.shape}."
             )
         is_given.add(span.start)
     missing = [
@@ -98,7 +101,7 @@ def _values(model: Model, point: Mapping[Any, Any]) -> Floats:
 
 
 def _kind(model: Model, checker: DeviationCheck, deviations: Deviations, deadline: Deadline) -> str:
-    """Common multipliers exist exactly if the players, at these gradients, could not gain by moving together."""
+    """Common multipliers exist exactly if, at these gradients, no joint move would gain."""
     constraints, point = model.constraints, deviations.point
     room = constraints.own @ point + constraints.held @ point + constraints.constant
     sides = constraints.own @ point - np.where(constraints.equal, 0.0, np.maximum(room, 0.0))
@@ -116,5 +119,11 @@ def _kind(model: Model, checker: DeviationCheck, deviations: Deviations, deadlin
     if optimum.status != "optimal":
         return "Whether this equilibrium is variational was not settled."
     if together.value(point) - optimum.value <= deviations.allowed.sum():
-        return "This is a variational equilibrium: all players put the same multipliers on the shared constraints."
-    return "This is a generalised Nash equilibrium, but not a variational one: players value the shared constraints differently."
+        return (
+            "This is a variational equilibrium: "
+            "all players put the same multipliers on the shared constraints."
+        )
+    return (
+        "This is a generalised Nash equilibrium, but not a variational one: "
+        "players value the shared constraints differently."
+    )

@@ -69,8 +69,8 @@ def solve(
 def equilibria(game: Game, **options: Any) -> Iterator[Result]:
     """One result for each pattern of integers that has an equilibrium, found as they are asked for.
 
-    The options are those of `solve`; a choice among equilibria acts within each pattern. The time limit counts
-    from the call. If the list may be incomplete, a RuntimeWarning says why.
+    The options are those of `solve`; a choice among equilibria acts within each pattern. The time limit
+    counts from the call. If the list may be incomplete, a RuntimeWarning says why.
     """
     checked = _options(options)
     joint = _joint(game)
@@ -94,9 +94,9 @@ def _each_equilibrium(game: Game, search: Search) -> Iterator[Result]:
 
 
 class Range(NamedTuple):
-    """The least and the greatest value at an equilibrium; NaN if none was found. Each end is attained or infinite.
+    """The least and the greatest value at an equilibrium; NaN if none was found.
 
-    Unless `proved`, the true range may be wider.
+    Each end is attained or infinite. Unless `proved`, the true range may be wider.
     """
 
     low: Any
@@ -105,7 +105,8 @@ class Range(NamedTuple):
 
 
 def equilibrium_range(game: Game, expression: Any, **options: Any) -> Range:
-    """The range of an affine expression, such as a price or a flow, over all equilibria; entry by entry for an array.
+    """The range of an affine expression, such as a price or a flow, over all equilibria; entry by entry for
+    an array.
 
     The options are those of `solve`, without a choice among equilibria. The time limit is for all the solves.
     """
@@ -118,7 +119,7 @@ def equilibrium_range(game: Game, expression: Any, **options: Any) -> Range:
     ends, proved = np.full((2, expression.size), math.nan), True
     for position, entry in enumerate(cp.vec(expression, order="C") if expression.ndim else [expression]):
         for side, aim in enumerate(("minimize", "maximize")):
-            left = {"time_limit": deadline.remaining} if math.isfinite(deadline.end) else {}
+            left: dict[str, Any] = {"time_limit": deadline.remaining} if math.isfinite(deadline.end) else {}
             result = solve(game, **options | left | {aim: entry})
             summary = result.summary
             if result.exists or (options.get("concept") == "stationary" and "objective" in summary):
@@ -161,7 +162,8 @@ def _search_for(game: Game, options: Options, deadline: Deadline) -> Search:
     setting = Setting.of(game, options, deadline)
     if options.pricing is not None and not setting.has_price_takers:
         raise InputError(
-            "Convex hull prices are defined for price takers who meet only through prices. This game has market "
+            "Convex hull prices are defined for price takers who meet only through prices. "
+            "This game has market "
             "power, shared constraints, or payments that do not match what is cleared. Leave out `pricing`."
         )
     return Search(setting)

@@ -5,7 +5,18 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from marketsim.arrays import Floats, Indices, Mask, Sparse, entry_rows, from_entries, spans, submatrix, sums
+from marketsim.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Sparse,
+    entry_rows,
+    from_entries,
+    from_parts,
+    spans,
+    submatrix,
+    sums,
+)
 from marketsim.equilibrium.deviation import Deviations
 from marketsim.equilibrium.examination import Finding
 from marketsim.equilibrium.setting import Setting
@@ -26,7 +37,10 @@ def without(program: Program, bits: Indices, values: Floats) -> Program:
 
 
 class Submarkets:
-    """The parts of a game that have nothing to do with each other. What refutes one does so whatever the rest do."""
+    """The parts of a game that have nothing to do with each other.
+
+    What refutes one does so whatever the rest do.
+    """
 
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
@@ -63,7 +77,8 @@ class Submarkets:
 
 
 class DeviationCuts:
-    """f(x) ≤ f(y) for a deviation y, in the blocks where every product is one of integers and y stays feasible.
+    """f(x) ≤ f(y) for a deviation y, in the blocks where every product is one of integers and y stays
+    feasible.
 
     `program` is the master with a column for each product of a binary and a bounded column.
     """
@@ -145,14 +160,14 @@ def _bounds(model: Model) -> tuple[Floats, Floats, Mask]:
 def _in_bits(model: Model) -> Sparse:
     """Row i gives integer column i, less its lowest value, as a sum of binaries."""
     binary = np.flatnonzero(model.binary)
-    rows, columns, values = [binary], [binary], [np.ones(len(binary))]
+    parts: list[tuple[Indices, Indices, Floats]] = [(binary, binary, np.ones(len(binary)))]
     for span, tie in zip(model.rows.spans, model.rows.forms, strict=True):
         if span.role == BITS:
             tied = columns_of(tie.terms)
-            rows.append(tied[: tie.size][tie.rows[tie.size :]])
-            columns.append(tied[tie.size :])
-            values.append(tie.values[tie.size :])
-    return from_entries(*map(np.concatenate, (rows, columns, values)), (model.size, model.size))
+            # A tie lists the integers, one a row, and then their bits.
+            bits = slice(tie.size, None)
+            parts.append((tied[tie.rows[bits]], tied[bits], tie.values[bits]))
+    return from_parts(parts, (model.size, model.size))
 
 
 def _with_products(

@@ -9,6 +9,7 @@ from marketsim.equilibrium.printing import cell_text
 from marketsim.equilibrium.search import Search
 from marketsim.equilibrium.setting import Setting, progress
 from marketsim.errors import some
+from marketsim.game.labels import label_of
 from marketsim.kkt.columns import PRICE
 from marketsim.kkt.model import Model, RuleRows
 from marketsim.kkt.system import System
@@ -61,9 +62,10 @@ def _conflict(model: Model, deadline: Deadline) -> str | None:
             row for row in involved if sources[row] < model.size and model.owner[sources[row]] == PRICE
         ]
         if markets:
-            weight = weights[max(markets, key=lambda row: abs(weights[row]))]
+            market = max(markets, key=lambda row: abs(weights[row]))
+            weight, unit = weights[market], label_of(model.columns.span_at(sources[market]).source).unit
             side = "falls short of" if weight > 0 else "exceeds"
-            text += f" Supply {side} demand by {cell_text(float(1 / abs(weight)))}."
+            text += f" Supply {side} demand by {cell_text(float(1 / abs(weight)))} {unit}".rstrip() + "."
         return text
     if not model.integer.any():
         return None
@@ -84,7 +86,7 @@ def _only(program: Program, rows: list[int]) -> Program:
 
 
 def _listed(model: Model, rows: Indices) -> str:
-    """Rows of the joint BC-MLCP by name: one of each constraint or price first, so that the kinds all show."""
+    """Rows of the joint BC-MLCP by name: one of each constraint or price first, so that all show."""
     kinds: dict[int, list[str]] = {}
     for row in rows.tolist():
         constraint = row - model.size

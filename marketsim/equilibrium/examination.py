@@ -22,8 +22,8 @@ _UNSETTLED = "Whether the prices are unique was not settled."
 class Finding:
     """The best stationary point of a pattern: an equilibrium if it has one, else that of least total gain.
 
-    `refuted` says that the pattern is proved to have no equilibrium, and `least_gain` bounds the total gain at
-    all its points from below. `culprits` lists, for each slice, the blocks that gain there.
+    `refuted` says that the pattern is proved to have no equilibrium, and `least_gain` bounds the total gain
+    at all its points from below. `culprits` lists, for each slice, the blocks that gain there.
     """
 
     z: Floats

@@ -1,8 +1,8 @@
 """Moving among stationary points to those of least total gain, by cutting planes.
 
-It works on a set of points at all of which each player with integers could as well keep the plan x that it has
-at the first. A better plan y found anywhere then bounds its gain everywhere by f(x) − f(y), which is linear in
-the prices and rivals' variables.
+It works on a set of points at all of which each player with integers could as well keep the plan x that it
+has at the first. A better plan y found anywhere then bounds its gain everywhere by f(x) − f(y), which is
+linear in the prices and rivals' variables.
 """
 
 import numpy as np

@@ -26,7 +26,10 @@ _FIRST_RADIUS = 0.02
 
 @frozen(eq=False)
 class Hull:
-    """The check at the best prices found. The hull value lies between `lower`, the Lagrangian there, and `upper`."""
+    """The check at the best prices found.
+
+    The hull value lies between `lower`, the Lagrangian there, and `upper`.
+    """
 
     deviations: Deviations
     uplift: float
@@ -35,7 +38,7 @@ class Hull:
 
 
 class _Mixer:
-    """The master: the potential's program, with a mixture of plans in place of each block that has integers."""
+    """The master: the potential's program, with a mixture of plans for each block with integers."""
 
     def __init__(self, setting: Setting) -> None:
         potential, blocks = setting.structure.potential, setting.check.blocks

@@ -46,7 +46,10 @@ class WelfareMaster:
 
 
 def _with_rules(setting: Setting, program: Program) -> Program:
-    """Rules on integers choose the pattern. An affine rule on quantities rules out patterns that cannot meet it."""
+    """Rules on integers choose the pattern.
+
+    An affine rule on quantities rules out patterns that cannot meet it.
+    """
     model, system = setting.model, setting.system
     whole = system.lpcc.program
     is_usable = np.array(

@@ -35,7 +35,8 @@ def direction_text(model: Model, direction: Floats) -> str:
 
 def _changes_text(model: Model, now: Floats, better: Floats) -> str:
     changes = [
-        f"{model.columns.name(column)} from {cell_text(float(now[column]))} to {cell_text(float(better[column]))}"
+        f"{model.columns.name(column)} from {cell_text(float(now[column]))} to "
+        f"{cell_text(float(better[column]))}"
         for column in _moved(model, better - now)
     ]
     return f"changing {some(changes, _LISTED)}"
@@ -59,7 +60,7 @@ def gain_messages(model: Model, deviations: Deviations, moves: list[str]) -> lis
         messages.append(f"{model.players[player].name} {amount} by {moves[player]}.")
     if len(gaining) > _LISTED:
         messages[-1] += f" {len(gaining) - _LISTED:,} more players gain: see the players table."
-    unchecked = [model.players[player].name for player in np.flatnonzero(np.isnan(deviations.gain))]
+    unchecked = [model.players[player].name for player in np.flatnonzero(np.isnan(deviations.gain)).tolist()]
     if unchecked:
         messages.append(f"The deviation check was cut short for {some(unchecked)}.")
     elif not deviations.complete:

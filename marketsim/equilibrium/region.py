@@ -96,5 +96,8 @@ class Region:
                 self.__dict__.pop("lpcc", None)
                 solution = setting.minimise(self.conditions, setting.cost)
                 self._anchor = solution.z
-        reason = f"The best point found has a residual of {system.problem.residual(z):.1e}. Rescale the game's units."
+        reason = (
+            f"The best point found has a residual of {system.problem.residual(z):.1e}. "
+            "Rescale the game's units."
+        )
         return Solution("limit", None, "open", (*solution.messages, reason))

@@ -22,7 +22,10 @@ _ROUNDING = 1e-12
 
 @define(eq=False)
 class Responses:
-    """`best` holds every player's best choice. For each block: whether that is proved, or there is no best."""
+    """`best` holds every player's best choice.
+
+    For each block: whether that is proved, or there is no best.
+    """
 
     point: Floats
     program: Program

@@ -42,7 +42,9 @@ class Search:
         self._refuted: list[tuple[Indices, Floats]] = []
 
     def stationary(self) -> Iterator[Finding]:
-        """One finding for each pattern that has a stationary point: the best by the choice or the potential first."""
+        """One finding for each pattern that has a stationary point: the best by the choice or the potential
+        first.
+        """
         setting = self.setting
         if not len(setting.integers):
             progress("Solving the joint conditions")
@@ -100,7 +102,10 @@ class Search:
             self._stopped(solution.messages)
 
     def equilibria(self, first: Finding, *, improving: bool = False) -> Iterator[Finding]:
-        """The equilibria, from the first stationary point on. If `improving`, only those that may be better choices."""
+        """The equilibria, from the first stationary point on.
+
+        If `improving`, only those that may be better choices.
+        """
         setting = self.setting
         if first.is_equilibrium:
             yield first
@@ -184,7 +189,8 @@ class Search:
             self._stopped(())
         elif not search.is_welfare_proved:
             self._doubt(
-                "The commitment is not proved to have the highest welfare, and a better one might be an equilibrium. "
+                "The commitment is not proved to have the highest welfare, and a better one might "
+                "be an equilibrium. "
                 "A smaller gap, more time or convex hull pricing may settle that."
             )
         return None
@@ -250,7 +256,10 @@ class Search:
                 self._stopped(())
 
     def _stopped(self, messages: tuple[str, ...]) -> None:
-        """A step ended without an answer. Each may take only part of the time, so the rest may not be used up."""
+        """A step ended without an answer.
+
+        Each may take only part of the time, so the rest may not be used up.
+        """
         if self.setting.options.time_limit is not None:
             self._doubt(TIME_IS_UP)
         else:

@@ -109,7 +109,7 @@ class Slices:
             ends.append(
                 -sign * np.inf if solution.optimality == "unbounded" else weights @ solution.z[: len(weights)]
             )
-        return ends[0], ends[1]
+        return float(ends[0]), float(ends[1])
 
     def _next_above(self, weights: Floats, level: float) -> tuple[Floats | None, bool]:
         above = self._region.program.with_rows(sp.csr_array(weights[None, :]), level)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from attrs import define, field
 
+from marketsim.arrays import Floats
 from marketsim.equilibrium.deviation import Deviations
 from marketsim.equilibrium.diagnosis import explain_infeasible
 from marketsim.equilibrium.examination import Finding, rank
@@ -151,10 +152,8 @@ def _describe_choice(search: Search, verdict: Verdict) -> None:
 def to_result(search: Search, verdict: Verdict, *, with_values: bool) -> Result:
     setting, finding = search.setting, verdict.finding
     model, deviations = setting.model, finding.deviations
-    multipliers, messages = (
-        finding.z[model.size : model.size + model.constraints.size],
-        list(finding.messages),
-    )
+    multipliers: Floats | None = finding.z[model.size : model.size + model.constraints.size]
+    messages = list(finding.messages)
     if setting.options.pricing is not None:
         deviations = _repriced(search, verdict)
         if deviations is not finding.deviations:
@@ -200,7 +199,10 @@ def _repriced(search: Search, verdict: Verdict) -> Deviations:
         verdict.messages.append(
             "A mixture of the players' own plans clears the market better than any commitment can."
         )
-    text = f"Prices are convex hull prices, found to a relative gap of {gap:.0e}; the gains are lost opportunities."
+    text = (
+        f"Prices are convex hull prices, found to a relative gap of {gap:.0e}; "
+        "the gains are lost opportunities."
+    )
     others = hull.uplift - hull.deviations.total
     if others > np.max(hull.deviations.allowed):
         text += f" Of the uplift, {cell_text(others)} is lost by demand or by supply that is left over."

@@ -11,7 +11,10 @@ T = TypeVar("T")
 
 @frozen
 class Label:
-    """What an array is called, with a sequence of names along each axis and its unit."""
+    """What an array is called, with a sequence of names along each axis.
+
+    A price's `unit` is that of the quantity it clears.
+    """
 
     name: str
     axes: tuple[Sequence[object], ...] = ()
@@ -20,8 +23,10 @@ class Label:
     def entry(self, shape: tuple[int, ...], position: int) -> str:
         if not shape:
             return self.name
-        index = np.unravel_index(position, shape)
-        names = [axis[i] for axis, i in zip(self.axes, index, strict=True)] if self.axes else index
+        index = [int(i) for i in np.unravel_index(position, shape)]
+        # A helper, such as an integer's bits, has its source's label but a shape of its own.
+        fits = tuple(map(len, self.axes)) == shape
+        names = [axis[i] for axis, i in zip(self.axes, index, strict=True)] if fits else index
         return f"{self.name}[{', '.join(map(str, names))}]"
 
 

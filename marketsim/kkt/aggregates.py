@@ -1,4 +1,4 @@
-"""A long sum over many players, such as total output, gets one column, so that it is not expanded for each."""
+"""A long sum over many players, such as total output, gets one column, and is not expanded for each."""
 
 from functools import partial
 

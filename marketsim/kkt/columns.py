@@ -107,7 +107,7 @@ class Columns:
     def label(self, source: Any, role: str = "") -> Label:
         label = label_of(source)
         name = self._renamed(label.name)
-        return Label(role.format(name)) if role else Label(name, label.axes, label.unit)
+        return Label(role.format(name) if role else name, label.axes, label.unit)
 
     def text(self, item: Any) -> str:
         return self._renamed(text_of(item))

@@ -21,14 +21,15 @@ def check_curvature(model: Model, problems: Sequence[cp.Problem]) -> None:
         span = model.columns.span_at(int(bent[0]))
         raise InputError(
             f"In the problem of player {model.players[span.owner].name!r}, {model.columns.text(span.source)} "
-            "bends the wrong way: a convex term must be a cost or be bounded above, and a concave term must be "
+            "bends the wrong way: "
+            "a convex term must be a cost or be bounded above, and a concave term must be "
             "a benefit or be bounded below. A price that multiplies one needs nonneg=True. "
             "Model other shapes with binaries."
         )
     own = model.objectives.own
     if is_semidefinite(own):
         return
-    culprits = np.flatnonzero(own.diagonal() < 0)[:1]
+    culprits: Indices = np.flatnonzero(own.diagonal() < 0)[:1]
     for group in coupled_groups(own) if not len(culprits) else []:
         inside = np.isin(np.arange(model.size), group)
         if not is_semidefinite(submatrix(own, inside, inside)):
@@ -72,7 +73,7 @@ def _misused_envelopes(model: Model) -> Indices:
 
 def _bent_term(expression: Any, variables: set[int]) -> Any:
     """The smallest summand that is not affine and holds one of the variables."""
-    while kinds_of(type(expression))[0] in ("AddExpression", "NegExpression", "Sum"):
+    while kinds_of(expression)[0] in ("AddExpression", "NegExpression", "Sum"):
         suspects = [
             term
             for term in expression.args

@@ -23,7 +23,9 @@ _WIDEST_RANGE = 2**24
 def integer_bounds(
     players: Sequence[Player], columns: Columns, constraints: Constraints
 ) -> tuple[Floats, Floats]:
-    """Whole bounds on the integer columns, which hold at every feasible point and for every deviation from one."""
+    """Whole bounds on the integer columns, which hold at every feasible point and for every deviation from
+    one.
+    """
     binary, owner = columns.gather("binary"), columns.gather("owner")
     general = columns.gather("integer") & ~binary
     lowest, highest = np.where(columns.gather("nonneg"), 0.0, -np.inf), np.where(binary, 1.0, np.inf)
@@ -58,7 +60,9 @@ def integer_bounds(
 def _deviations_of(
     player: int, constraints: Constraints, owner: Indices, lower: Floats, upper: Floats
 ) -> Program:
-    """The rows that still hold after the player deviates: its own on rivals' variables, and all that hold nothing."""
+    """The rows that still hold after the player deviates: its own on rivals' variables, and all that hold
+    nothing.
+    """
     held = constraints.held
     row = entry_rows(held)
     usable = np.ones(constraints.size, dtype=bool)

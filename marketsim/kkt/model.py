@@ -68,9 +68,10 @@ class Constraints:
 
 @frozen(eq=False, slots=False)
 class Model:
-    """Everything is in the columns of `columns`. Row j of `clearing` and `surplus` sets column j, if no player does.
+    """Everything is in the columns of `columns`.
 
-    `lowest` and `highest` bound the integer columns; general integers are tied to binaries, their bits.
+    Row j of `clearing` and `surplus` sets column j, if no player does. `lowest` and `highest` bound the
+    integer columns; general integers are tied to binaries, their bits.
     """
 
     players: Sequence[Player]

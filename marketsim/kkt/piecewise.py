@@ -23,7 +23,7 @@ _ADDING = ("AddExpression", "Sum", "MulExpression", "VariableSum")
 
 @frozen(eq=False)
 class VariableSum:
-    """The plain variables of a long sum. cvxpy copies them into every sum made from it, such as `total - q`."""
+    """The variables of a long sum, which cvxpy copies into every sum made from it, such as `total - q`."""
 
     args: list[cp.Variable]
     shape: Shape
@@ -48,7 +48,7 @@ class PlayerWalker(Walker):
     def _operands(self, node: Any) -> Sequence[Any]:
         if _is_squared_norm(node):
             return node.args[0].args
-        if len(node.args) > MANY_PLAYERS and kinds_of(type(node))[0] == "AddExpression":
+        if len(node.args) > MANY_PLAYERS and kinds_of(node)[0] == "AddExpression":
             return self._with_variable_sum(node)
         return super()._operands(node)
 
@@ -77,7 +77,7 @@ class PlayerWalker(Walker):
         if _is_squared_norm(node):
             return product(node, forms[0], forms[0]).summed(groups_along(node.args[0], forms[0]), node.shape)
         form = super()._visit(node, forms)
-        if self._aggregates is not None and kinds_of(type(node))[0] in _ADDING:
+        if self._aggregates is not None and kinds_of(node)[0] in _ADDING:
             return self._aggregates.shortened(node, form)
         return form
 
@@ -179,7 +179,7 @@ class PlayerWalker(Walker):
 def _is_squared_norm(node: Any) -> bool:
     return (
         len(node.args) == 1
-        and "Pnorm" in kinds_of(type(node.args[0]))
-        and "power" in map(str.lower, kinds_of(type(node)))
+        and "Pnorm" in kinds_of(node.args[0])
+        and "power" in map(str.lower, kinds_of(node))
         and node.args[0].p == 2 == node.p.value
     )

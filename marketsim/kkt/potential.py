@@ -51,14 +51,16 @@ class Potential:
 
 @frozen(eq=False)
 class Structure:
-    """`curvature` is the symmetric part of the weighted conditions, if that is semidefinite: the game is monotone."""
+    """`curvature` is the symmetric part of the weighted conditions, if that is semidefinite: the game is
+    monotone.
+    """
 
     potential: Potential | None = None
     curvature: Sparse | None = None
 
 
 def find_structure(model: Model, optimised: Mask) -> Structure:
-    """The potential, integer terms included; and monotonicity in the `optimised` columns, the others fixed."""
+    """The potential, integer terms included; and monotonicity in the `optimised` columns alone."""
     held = model.constraints.held
     if not held.nnz:
         weights = _weights(model, model.coupling)
@@ -91,7 +93,7 @@ def _are_allowed(model: Model, weights: Floats) -> bool:
 
 
 def _without_rounding(difference: Sparse, source: Sparse) -> Sparse:
-    """`difference`, which comes from `source` and its transpose, without the entries that all but cancelled."""
+    """`difference`, which comes from `source` and its transpose, without what all but cancelled."""
     difference = sp.csr_array(difference)
     if not difference.nnz:
         return difference

@@ -52,7 +52,7 @@ class Rows:
 
 def room_of(constraint: Any, walker: Walker) -> tuple[Form, bool]:
     """The right side minus the left, which must not be negative; and whether it must be 0."""
-    kind = kinds_of(type(constraint))[0]
+    kind = kinds_of(constraint)[0]
     if kind not in ("Inequality", "Equality", "NonNeg", "NonPos", "Zero"):
         raise UnsupportedTerm(constraint, f"is a constraint of kind {kind}. Use <=, >= or ==.")
     sides = [walker.form(side) for side in constraint.args]

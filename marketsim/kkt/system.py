@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from attrs import evolve
 
-from marketsim.arrays import Floats, Indices, Mask, Sparse, entry_rows, from_entries, largest
+from marketsim.arrays import Floats, Indices, Mask, Sparse, entry_rows, from_parts, largest
 from marketsim.kkt.columns import PRICE
 from marketsim.kkt.logic import RuleBlock
 from marketsim.kkt.model import Model
@@ -37,16 +37,16 @@ class System:
 
         coupling, own, held = _entries(model.coupling), _entries(constraints.own), _entries(constraints.held)
         caps = constraints.size + np.arange(len(self._capped)), self._capped, -np.ones(len(self._capped))
-        own = tuple(map(np.concatenate, zip(own, caps, strict=True)))
-        gradient, pulling = self.optimised[coupling[0]], self.optimised[own[1]]
+        row, column, value = map(np.concatenate, zip(own, caps, strict=True))
+        gradient, pulling = self.optimised[coupling[0]], self.optimised[column]
         parts = [
             tuple(each[gradient] for each in coupling),
-            (own[1][pulling], size + own[0][pulling], -own[2][pulling]),
-            (size + own[0], own[1], own[2]),
+            (column[pulling], size + row[pulling], -value[pulling]),
+            (size + row, column, value),
             (size + held[0], held[1], held[2]),
             self.rules.entries,
         ]
-        matrix = from_entries(*map(np.concatenate, zip(*parts, strict=True)), (self.size, self.size))
+        matrix = from_parts(parts, (self.size, self.size))
         constant = np.where(self.optimised, model.objectives.cost + model.surplus, 0.0)
         self.problem = BCMLCP(
             matrix,
@@ -62,7 +62,7 @@ class System:
 
     @cached_property
     def lpcc(self) -> LPCC:
-        """The same conditions, with general integers declared and every unknown that is in no row held at 0."""
+        """The same conditions, with general integers declared, and unknowns that are in no row held at 0."""
         lpcc, model = LPCC.of(self.problem).without_idle_pairs(), self.model
         program = lpcc.program
         lower, upper, integer = program.lower.copy(), program.upper.copy(), program.integer.copy()
@@ -88,7 +88,10 @@ class System:
         return z
 
     def from_stationary(self, z: Floats) -> Floats:
-        """The point for columns and constraints' multipliers z. A relaxed binary's bound takes what is left."""
+        """The point for columns and constraints' multipliers z.
+
+        A relaxed binary's bound takes what is left.
+        """
         z = np.pad(z, (0, self.size - len(z)))
         if len(self._capped):
             left = (self.problem.M @ z + self.problem.q)[self._capped]

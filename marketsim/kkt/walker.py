@@ -1,7 +1,6 @@
 """From a cvxpy expression to its coefficients, by walking the tree. cvxpy's own compiler is far slower."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from math import prod
 from typing import Any
 
@@ -15,6 +14,7 @@ from marketsim.kkt.columns import Columns
 from marketsim.kkt.form import Form, stacked, total
 from marketsim.kkt.trees import UnsupportedTerm, fold
 
+_KINDS: dict[type, tuple[str, ...]] = {}
 _MAX_PRODUCTS = 30_000_000
 _SUPPORTED = "Use affine, convex quadratic or piecewise-linear terms."
 _SELECTING = frozenset(
@@ -23,10 +23,11 @@ _SELECTING = frozenset(
 )
 
 
-@cache
-def kinds_of(node_type: type) -> tuple[str, ...]:
+def kinds_of(node: object) -> tuple[str, ...]:
     """The names of a node's classes. cvxpy moves its atoms between modules, but keeps their names."""
-    return tuple(each.__name__ for each in node_type.__mro__)
+    if type(node) not in _KINDS:
+        _KINDS[type(node)] = tuple(each.__name__ for each in type(node).__mro__)
+    return _KINDS[type(node)]
 
 
 def groups_along(node: Any, form: Form) -> Indices:
@@ -70,7 +71,7 @@ class Walker:
         operands = node.args
         if not operands:
             return (node.expression,) if type(node) is Given else ()
-        if kinds_of(type(node))[0] in ("MulExpression", "QuadForm"):
+        if kinds_of(node)[0] in ("MulExpression", "QuadForm"):
             # A constant matrix may be sparse and huge, so it is used as it is.
             return [each for each in operands if not _is_matrix(each)] or operands[1:]
         return operands
@@ -80,7 +81,7 @@ class Walker:
             return _numbers(node, node.numeric([form.constant.reshape(form.shape) for form in forms]))
         rule = self._rules.get(type(node))
         if rule is None:
-            rule = self._rules[type(node)] = self._rule_for(kinds_of(type(node)))
+            rule = self._rules[type(node)] = self._rule_for(kinds_of(node))
         return rule(node, forms)
 
     def _rule_for(self, kinds: tuple[str, ...]) -> Callable[[Any, list[Form]], Form]:
@@ -139,7 +140,7 @@ class Walker:
 
     def _select(self, node: Any, forms: list[Form]) -> Form:
         """An atom that only moves entries about shows where they go when it is run on their positions."""
-        if len(forms) == 1 and not kinds_of(type(node))[0].startswith("diag_v"):
+        if len(forms) == 1 and not kinds_of(node)[0].startswith("diag_v"):
             source, positions = forms[0], [forms[0].positions]
         else:
             source = stacked([Form((), np.zeros(1)), *forms])
@@ -185,6 +186,8 @@ class Walker:
             matrix = _real(right, right.value) if _is_matrix(right) else second.constant.reshape(inner, -1)
             return first.mapped(matrix, first.size // inner, 1, node.shape)
         first, second = self.form(left), self.form(right)
+        if left.ndim == right.ndim == 1:
+            return product(node, first, second).summed(np.zeros(inner, dtype=np.int64), ())
         mine = first.positions.reshape(*(left.shape if left.ndim > 1 else (1, inner)), 1)
         theirs = np.expand_dims(second.positions.reshape(right.shape if right.ndim > 1 else (inner, 1)), -3)
         mine, theirs = np.broadcast_arrays(mine, theirs)

@@ -70,7 +70,10 @@ def is_optimal_at(program: Program, x: Floats, rounding: float) -> bool:
 
 
 def free_direction(program: Program) -> Floats | None:
-    """A random direction that keeps every equation, with entries near 1. A column that they fix has a 0 in it."""
+    """A random direction that keeps every equation, with entries near 1.
+
+    A column that they fix has a 0 in it.
+    """
     equal, count = program.row_lower == program.row_upper, len(program.row_lower)
     start = np.random.default_rng(0).uniform(1, 2, program.size)
     active = np.concatenate([equal, np.zeros(program.size, dtype=bool)])

@@ -12,7 +12,10 @@ from marketsim.solvers.program import Program
 
 
 def components(size: int, *joins: Sparse) -> tuple[int, Indices]:
-    """The number of sets of columns, and each column's set. Columns that are in one row of a matrix belong together."""
+    """The number of sets of columns, and each column's set.
+
+    Columns that are in one row of a matrix belong together.
+    """
     firsts = np.concatenate([matrix.indices[matrix.indptr[entry_rows(matrix)]] for matrix in joins])
     others = np.concatenate([matrix.indices for matrix in joins])
     graph = sp.csr_array((np.ones(len(others), dtype=bool), (firsts, others)), shape=(size, size))
@@ -87,7 +90,10 @@ class Blocks:
         return sp.csr_array(layout, shape=(len(rows), width))
 
     def batches(self, entries: int) -> list[Part]:
-        """All blocks, in runs of about so many entries. A large program has no run with and without integers."""
+        """All blocks, in runs of about so many entries.
+
+        A large program has no run with and without integers.
+        """
         sizes = np.bincount(self.of_column[self._matrix.indices], minlength=self.count)
         run = (np.cumsum(sizes) - 1) // entries
         is_first = np.ones(self.count, dtype=bool)

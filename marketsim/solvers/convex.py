@@ -86,5 +86,7 @@ def descent_ray(program: Program, deadline: Deadline) -> Floats | None:
         flat = rescaled(program.hessian, 1 / np.where(sizes > 0, sizes, 1.0), np.ones(program.size))
         cone = cone.with_rows(flat, 0.0, 0.0)
     ray = Highs(cone).solve(deadline).x
-    is_descent = ray is not None and cone.cost @ ray < -1e-9 * max(np.abs(cone.cost) @ np.abs(ray), 1e-3)
+    is_descent = ray is not None and cone.cost @ ray < -1e-9 * max(
+        float(np.abs(cone.cost) @ np.abs(ray)), 1e-3
+    )
     return ray if is_descent else None

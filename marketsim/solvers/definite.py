@@ -5,7 +5,7 @@ import qdldl
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from marketsim.arrays import Indices, Sparse, entry_rows, from_entries, rescaled, submatrix
+from marketsim.arrays import Floats, Indices, Sparse, entry_rows, from_parts, rescaled, submatrix
 
 _ROUNDING = 1e-10
 _DENSE_SIZE = 200
@@ -49,14 +49,15 @@ def square_root(matrix: Sparse) -> Sparse:
     for group in groups:
         alone[group] = False
     count = int(alone.sum())
-    rows, columns, values = [np.arange(count)], [np.flatnonzero(alone)], [np.sqrt(diagonal[alone])]
+    parts: list[tuple[Indices, Indices, Floats]] = [
+        (np.arange(count), np.flatnonzero(alone), np.sqrt(diagonal[alone]))
+    ]
     for group in groups:
         scale = np.sqrt(diagonal[group])
         roots, vectors = np.linalg.eigh(matrix[group][:, group].toarray() / np.outer(scale, scale))
         kept = roots > _ROUNDING
         rank = int(kept.sum())
-        rows.append(np.repeat(count + np.arange(rank), len(group)))
-        columns.append(np.tile(group, rank))
-        values.append(((vectors[:, kept] * np.sqrt(roots[kept])).T * scale).ravel())
+        values = (vectors[:, kept] * np.sqrt(roots[kept])).T * scale
+        parts.append((np.repeat(count + np.arange(rank), len(group)), np.tile(group, rank), values.ravel()))
         count += rank
-    return from_entries(*map(np.concatenate, (rows, columns, values)), (count, len(diagonal)))
+    return from_parts(parts, (count, len(diagonal)))

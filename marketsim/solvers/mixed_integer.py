@@ -95,9 +95,8 @@ def _branch_on_leak(program: Program, x: Floats, best: Optimum, deadline: Deadli
         return best
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[column], upper[column] = np.ceil(x[column]), np.floor(x[column])
-    sides = [
-        solve_program(evolve(program, **side), deadline, gap) for side in ({"lower": lower}, {"upper": upper})
-    ]
+    halves = evolve(program, lower=lower), evolve(program, upper=upper)
+    sides = [solve_program(half, deadline, gap) for half in halves]
     winner = min([*sides, best] if best.x is not None else sides, key=lambda each: each.value)
     status = "limit" if any(side.status == "limit" for side in sides) else winner.status
     return evolve(winner, status=status, bound=min(winner.value, *(side.bound for side in sides)))

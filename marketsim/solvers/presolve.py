@@ -53,7 +53,8 @@ def reduce(program: Program) -> Reduction | None:
     """The reduction, or None if a row or a pair of bounds cannot hold."""
     matrix, count = program.matrix, len(program.row_lower)
     owner, lower, upper = entry_rows(matrix), program.lower.copy(), program.upper.copy()
-    rows, passes = np.isfinite(program.row_lower) | np.isfinite(program.row_upper), []
+    rows = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
+    passes: list[list[_BoundRows]] = []
     while True:
         lower[program.integer] = np.ceil(lower[program.integer] - 1e-9)
         upper[program.integer] = np.floor(upper[program.integer] + 1e-9)

@@ -92,7 +92,7 @@ def freight(money=1.0, quantity=1.0, tag=""):
 
 
 def market(units, load, **options):
-    """Price takers with (least output, capacity, cost, fixed cost), and a load that may depend on the price."""
+    """Price takers with (least output, capacity, cost, fixed cost); the load may depend on the price."""
     price, players, outputs, ons = ms.Price("energy"), [], [], []
     for name, (least, most, cost, fixed) in zip(
         "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz", units, strict=False

@@ -38,18 +38,18 @@ def test_an_unbounded_player_is_named_with_its_direction(with_binary):
     assert result.messages[0].startswith("greedy is unbounded: it gains by lowering sales without end")
 
 
-def coordination(penalty):
+def coordination():
     """Given the binary, x = y has three stationary points: 0, 1/2 and 1."""
     x, y, on = cp.Variable(bounds=[0, 1]), cp.Variable(bounds=[0, 1]), cp.Variable(boolean=True)
     players = [
-        firm("X", x * (y - 0.5) + penalty(x, y, on), owns=[x, on]),
+        firm("X", x * (y - 0.5) + on * (0.25 - y), owns=[x, on]),
         firm("Y", y * (x - 0.5) + 0.4 * y * on, owns=[y]),
     ]
     return ms.Game(players), cp.hstack([x, y, on])
 
 
 def test_every_stationary_point_of_a_pattern_is_tried():
-    game, values = coordination(lambda x, y, on: on * (0.25 - y))
+    game, values = coordination()
     assert ms.solve(game, minimize=values[1] + values[2]).value(values) == approx([0.5, 0.5, 0])
     assert ms.solve(game, maximize=values[1]).value(values) == approx([1, 1, 0])
     assert ms.solve(game, maximize=values[2]).value(values) == approx([0, 0, 1])
@@ -70,7 +70,7 @@ def test_no_equilibrium_with_continuous_variables_is_proved_for_each_submarket_a
 def test_an_undecided_continuum_is_not_known():
     on, x, y = cp.Variable(boolean=True), cp.Variable(bounds=[0, 1]), cp.Variable(bounds=[0, 1])
     players = [
-        firm("A", -((x - y) ** 2) + on * (y - 2), [x <= on], [x, on]),
+        firm("A", -((x - y) ** 2) + on * (y - 3), [x <= on], [x, on]),
         firm("B", -((y - x) ** 2), owns=[y]),
     ]
     game = ms.Game(players, rules=[on == 1])

@@ -69,11 +69,11 @@ def cournot(count, total_of, belief="rivals", slopes=1.0):
     players = []
     for i, (q, cost, weight) in enumerate(zip(outputs, costs, np.broadcast_to(slopes, count), strict=True)):
         seen = {
-            "rivals": lambda q: 100 - total,
+            "rivals": lambda _: 100 - total,
             "others": lambda q: 100 - (total - q) - q,
             "given": lambda q: 100 - ms.given(total) - (q - ms.given(q)),
             "price": lambda q: price - (q - ms.given(q)),
-            "rebuilt": lambda q: 100 - total_of(outputs),
+            "rebuilt": lambda _: 100 - total_of(outputs),
         }[belief](q)
         players.append(firm(f"firm {i}", weight * (seen - cost) * q, [q <= 4], [q]))
     low, high = 0.0, 100.0
