@@ -57,8 +57,12 @@ def sioux_falls_equity():
     sweep = ms.sweep(least_on_path_7, {"min_share": np.arange(31) / 50})
     figure = Figure(figsize=(12.8, 4.9), layout="constrained")
     left, right = figure.subplots(1, 2)
-    ms.plot.sweep(sweep, "paths.flow:od=3-18", ax=left)
-    ms.plot.sweep(sweep, "od.cost", ax=right)
+    retitle(
+        ms.plot.sweep(sweep, "paths.flow:3-18", ax=left), "The rule moves trips from 3 to 18 between paths"
+    )
+    retitle(ms.plot.sweep(sweep, "od.cost", ax=right), "No cost changes, until no equilibrium obeys it")
+    for ax in (left, right):
+        ax.set_xlabel("Least share of path 7 (6→9→12→16→22→50) while path 5 is used")
     return figure
 
 

@@ -7,8 +7,8 @@ from concurrent.futures import CancelledError
 from itertools import islice
 from typing import Any
 
-from marketsim.equilibrium.result import Result
 from marketsim.errors import InputError
+from marketsim.study.encoding import Record
 from marketsim.study.grid import Row
 from marketsim.study.job import Job, attempt_packed, failure, pack
 from marketsim.study.scenario import error_text
@@ -36,7 +36,7 @@ class Cluster:
         # A task and not scattered data, so that it is made again if its worker is lost.
         self._job = self._submit(bytes, packed)
 
-    def solve(self, tasks: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Result]]:
+    def solve(self, tasks: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Record]]:
         waiting, points = iter(tasks), {}
         running = self._dask.as_completed(loop=self._client.loop)
 
@@ -76,7 +76,7 @@ class Cluster:
                 raise
             raise _lost() from None
 
-    def _result(self, future: Any) -> Result:
+    def _result(self, future: Any) -> Record:
         try:
             return future.result()
         except self._dask.KilledWorker:

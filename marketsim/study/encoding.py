@@ -1,14 +1,17 @@
-"""Results as JSON values that give back exactly what was put in, for saved folders."""
+"""Results as JSON values that give back exactly what was put in."""
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from marketsim.equilibrium.result import Result
 from marketsim.study.records import cells_of, plain
+
+# A whole result in JSON's types: how it travels between processes, and how a journal holds it.
+Record: TypeAlias = dict[str, Any]
 
 _NUMERIC = {"b": "boolean", "i": "integer", "u": "integer", "f": "float"}
 _DTYPES = {"boolean": bool, "integer": np.int64, "float": float}
@@ -44,7 +47,7 @@ def encode_column(column: pd.Series) -> tuple[str, list[Any]]:
 
 def decode_column(kind: str, cells: list[Any]) -> Any:
     if kind in _DTYPES:
-        return np.array(cells, dtype=_DTYPES[kind])
+        return np.asarray(cells, dtype=_DTYPES[kind])
     if kind.startswith("time "):
         times = pd.to_datetime(pd.Series(cells, dtype=object), utc="," in kind, format="ISO8601")
         return times.astype(kind.removeprefix("time "))
@@ -63,7 +66,7 @@ def decode_verdict(entry: Mapping[str, Any], tables: Mapping[str, pd.DataFrame])
     )
 
 
-def encode_result(result: Result) -> dict[str, Any]:
+def encode_result(result: Result) -> Record:
     tables = {
         name: {str(heading): list(encode_column(column)) for heading, column in table.items()}
         for name, table in result.tables.items()
@@ -71,7 +74,7 @@ def encode_result(result: Result) -> dict[str, Any]:
     return encode_verdict(result) | {"tables": tables}
 
 
-def decode_result(entry: Mapping[str, Any]) -> Result:
+def decode_result(entry: Record) -> Result:
     tables = {
         name: pd.DataFrame({heading: decode_column(*column) for heading, column in table.items()})
         for name, table in entry["tables"].items()

@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import os
 import pickle
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum
 from functools import partial
 from pathlib import Path
@@ -23,16 +23,23 @@ def code_digest(scenario: Scenario) -> str:
     return digest([scenario.file.text if scenario.file else scenario.function, modules])
 
 
-def file_digests(values: Any, known: dict[str, str | None]) -> dict[str, str]:
-    """The content of each file, or folder of files, that one of the values names. `known` saves rereading."""
-    found = {}
-    for value in values:
-        if isinstance(value, str | os.PathLike) and (path := os.fspath(value)):
-            if path not in known:
-                known[path] = _content(os.path.expanduser(path))
-            if content := known[path]:
-                found[path] = content
-    return found
+class Files:
+    """The content of the files, or folders of CSV files, that parameters name. Each is read once."""
+
+    def __init__(self, output: Path) -> None:
+        # A parameter may well share its name with the folder of results, which changes on its own.
+        self._known: dict[str, str | None] = {os.path.abspath(output): None}
+
+    def digests(self, values: Iterable[Any]) -> dict[str, str]:
+        found = {}
+        for value in values:
+            if isinstance(value, str | os.PathLike) and (name := os.fspath(value)):
+                path = os.path.abspath(os.path.expanduser(name))
+                if path not in self._known:
+                    self._known[path] = _content(path)
+                if content := self._known[path]:
+                    found[name] = content
+        return found
 
 
 def _content(path: str) -> str | None:

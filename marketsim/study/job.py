@@ -8,12 +8,13 @@ from functools import lru_cache
 from numbers import Real
 from typing import Any
 
-from attrs import evolve, fields_dict, frozen
+from attrs import fields_dict, frozen
 
 import marketsim
 from marketsim.equilibrium.options import Options
 from marketsim.equilibrium.result import Result
 from marketsim.errors import InputError, suggest
+from marketsim.study.encoding import Record, encode_result
 from marketsim.study.grid import Row
 from marketsim.study.scenario import Scenario, error_text, run_file
 from marketsim.study.sources import serve
@@ -39,16 +40,16 @@ class Job:
         with self.scenario.locating_errors():
             return marketsim.solve(game, **self.options)
 
-    def attempt(self, row: Row) -> Result:
+    def attempt(self, row: Row) -> Record:
         """The result without the game behind it. An error or a warning becomes one of its messages."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             try:
-                result = self.solve(row)
+                record = encode_result(self.solve(row))
             except Exception as error:
-                result = failure(error_text(error))
+                record = failure(error_text(error))
         notes = [WARNING + str(each.message) for each in caught if issubclass(each.category, UserWarning)]
-        return evolve(result, point=None, messages=[*result.messages, *dict.fromkeys(notes)])
+        return record | {"messages": [*record["messages"], *dict.fromkeys(notes)]}
 
     def packed(self) -> bytes:
         """The job with the scenario's source, for a process that does not have its files."""
@@ -72,8 +73,8 @@ def full_options(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: float(value) if isinstance(value, Real) else value for name, value in values.items()}
 
 
-def failure(reason: str) -> Result:
-    return Result("error", messages=[reason])
+def failure(reason: str) -> Record:
+    return encode_result(Result("error", messages=[reason]))
 
 
 def pack(value: Any) -> bytes:
@@ -88,7 +89,7 @@ def pack(value: Any) -> bytes:
         ) from None
 
 
-def attempt_packed(job: bytes, row: bytes) -> Result:
+def attempt_packed(job: bytes, row: bytes) -> Record:
     """What a worker runs. Raises InputError if it can solve no point of this job."""
     with _TURN:
         unpacked = _unpacked(job)

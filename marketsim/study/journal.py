@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import marketsim
-from marketsim.equilibrium.result import Result
 from marketsim.errors import InputError, some
-from marketsim.study.encoding import decode_result, encode_result
-from marketsim.study.fingerprint import code_digest, digest, file_digests
+from marketsim.study.encoding import Record
+from marketsim.study.fingerprint import Files, code_digest, digest
 from marketsim.study.folder import Folder
 from marketsim.study.grid import Row
 from marketsim.study.job import Job
@@ -23,7 +22,7 @@ class Journal:
 
     def __init__(self, folder: Folder, job: Job, swept: Sequence[str], heading: dict[str, Any]) -> None:
         self._folder = folder
-        self._files: dict[str, str | None] = {}
+        self._files = Files(folder.path)
         self._seen: Counter[str] = Counter()
         folder.check_writable()
         self.stamp: dict[str, Any]
@@ -48,19 +47,19 @@ class Journal:
 
     def key(self, row: Row) -> str:
         """A name for the point that depends on its values and the files that they name, not on its place."""
-        key = digest([sorted(row.items()), file_digests(row.values(), self._files)])
+        key = digest([sorted(row.items()), self._files.digests(row.values())])
         self._seen[key] += 1
         return f"{key}-{self._seen[key]}"
 
-    def find(self, key: str) -> Result | None:
+    def find(self, key: str) -> Record | None:
         if key not in self._offsets:
             return None
         self._stream.seek(self._offsets[key])
-        return decode_result(json.loads(self._stream.readline()))
+        return json.loads(self._stream.readline())
 
-    def add(self, key: str, point: int | None, row: Row, result: Result) -> None:
+    def add(self, key: str, point: int | None, row: Row, record: Record) -> None:
         """Save a point. One that only refines the best has no number."""
-        entry = {"key": key, "point": point, "parameters": plain(row)} | encode_result(result)
+        entry = {"key": key, "point": point, "parameters": plain(row)} | record
         with naming_failures(self._folder.name):
             self._stream.write(json.dumps(entry, separators=(",", ":")).encode() + b"\n")
             self._stream.flush()
@@ -72,7 +71,7 @@ class Journal:
     def _identity(self, job: Job, swept: Sequence[str]) -> dict[str, str]:
         """What must not change between runs, under the words that a refusal uses for it."""
         fixed = job.held(swept)
-        files = file_digests(fixed.values(), self._files)
+        files = self._files.digests(fixed.values())
         return {
             "the scenario": code_digest(job.scenario),
             "the version of marketsim": marketsim.__version__,

@@ -1,7 +1,6 @@
 """The outcome of a sweep: a verdict for each point, and tidy tables over all of them."""
 
 import math
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,9 +11,6 @@ from attrs import evolve, field, frozen
 from marketsim.equilibrium.result import Result
 from marketsim.study.grid import Row
 from marketsim.study.printing import sweep_text
-
-# A small DataFrame costs many times its data, so those of this many points are joined at once.
-_BATCH = 64
 
 
 @frozen(eq=False)
@@ -125,55 +121,6 @@ class Sweep:
 def parts_of(sweep: Sweep) -> tuple[Sequence[Point], Mapping[str, pd.DataFrame]]:
     """The points, and the stacked tables without their parameters, neither copied."""
     return sweep._points, sweep._tables
-
-
-class Collector:
-    """Stacks results as they come, in any order, and keeps nothing else of them."""
-
-    def __init__(self) -> None:
-        self._points: dict[int, Point] = {}
-        self._fresh: dict[str, dict[int, pd.DataFrame]] = {}
-        self._stacked: dict[str, list[pd.DataFrame]] = {}
-        self._headings: dict[int, tuple[tuple[Any, ...], ...]] = {}
-        self._shared: dict[Any, Any] = {}
-
-    def add(self, point: int, row: Row, result: Result) -> None:
-        tables = result.tables
-        summary = {sys.intern(str(name)): value for name, value in result.summary.items()}
-        verdict = Result(result.status, result.exists, self._once(result.messages), result.residual, summary)
-        self._points[point] = Point(row, verdict, self._once(tuple(tables)))
-        self._headings[point] = self._once(tuple(tuple(table.columns) for table in tables.values()))
-        for name, table in tables.items():
-            self._fresh.setdefault(name, {})[point] = table
-            if len(self._fresh[name]) == _BATCH:
-                self._stack(name)
-
-    def finish(self) -> tuple[list[Point], dict[str, pd.DataFrame]]:
-        """The points and tables in the order of the points, whatever the order in which they came."""
-        order = sorted(self._points)
-        columns: dict[str, dict[Any, None]] = {}
-        for names, headings in dict.fromkeys((self._points[k].tables, self._headings[k]) for k in order):
-            for name, each in zip(names, headings, strict=True):
-                columns.setdefault(name, {"point": None}).update(dict.fromkeys(each))
-        tables = {}
-        for name, heading in columns.items():
-            self._stack(name)
-            table = _joined(self._stacked.pop(name)).reindex(columns=list(heading))
-            tables[name] = table.sort_values("point", kind="stable", ignore_index=True).infer_objects()
-        return [self._points[k] for k in order], tables
-
-    def _once(self, value: Any) -> Any:
-        return self._shared.setdefault(value, value)
-
-    def _stack(self, name: str) -> None:
-        if fresh := self._fresh.pop(name, None):
-            points = np.repeat(list(fresh), [len(table) for table in fresh.values()])
-            self._stacked.setdefault(name, []).append(_joined(list(fresh.values())).assign(point=points))
-
-
-def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    # An empty table's columns have no real type, and must not change that of the others.
-    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
 def _column(values: list[Any]) -> pd.Series:

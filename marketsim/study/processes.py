@@ -14,8 +14,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import IO, Any
 
-from marketsim.equilibrium.result import Result
 from marketsim.errors import InputError
+from marketsim.study.encoding import Record
 from marketsim.study.grid import Row
 from marketsim.study.job import Job, attempt_packed, failure, pack
 
@@ -40,7 +40,7 @@ class Processes:
         self._busy: dict[subprocess.Popen[bytes], int] = {}
         self._answers: queue.SimpleQueue[tuple[subprocess.Popen[bytes], Any]] = queue.SimpleQueue()
 
-    def solve(self, tasks: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Result]]:
+    def solve(self, tasks: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Record]]:
         for point, row in tasks:
             done = self._collect() if len(self._busy) == self._count else None
             # The worker has its next point before the last one is saved.
@@ -82,7 +82,7 @@ class Processes:
             answer = None
         self._answers.put((worker, answer))
 
-    def _collect(self) -> tuple[int, Result]:
+    def _collect(self) -> tuple[int, Record]:
         worker, answer = self._answers.get()
         point = self._busy.pop(worker)
         if answer is None:
@@ -123,7 +123,7 @@ def work(answers: IO[bytes]) -> None:
     threading.Thread(target=listen, daemon=True).start()
     job = requests.get()
     while True:
-        answer: Result | InputError
+        answer: Record | InputError
         try:
             answer = attempt_packed(job, requests.get())
         except InputError as error:

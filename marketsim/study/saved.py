@@ -9,10 +9,11 @@ import pandas as pd
 from marketsim.equilibrium.result import Result
 from marketsim.errors import InputError
 from marketsim.files.text import FilePath
+from marketsim.study.collector import Collector
 from marketsim.study.encoding import decode_result, decode_verdict, encode_result, encode_verdict
 from marketsim.study.folder import MANIFEST, Folder
 from marketsim.study.journal import entries
-from marketsim.study.outcomes import Best, Collector, Point, Sweep, parts_of
+from marketsim.study.outcomes import Best, Point, Sweep, parts_of
 from marketsim.study.records import plain
 
 _TABLE = "tables/"
@@ -111,7 +112,7 @@ def _unfinished(folder: Folder, manifest: Mapping[str, Any]) -> tuple[list[Point
     collector = Collector()
     for offset, entry in entries(journal):
         if offset in places:
-            collector.add(places[offset], entry["parameters"], decode_result(entry))
+            collector.add(places[offset], entry["parameters"], entry)
     warnings.warn(
         f"The sweep in {folder.name} stopped after {len(places):,} points. Run it again for the rest.",
         stacklevel=3,

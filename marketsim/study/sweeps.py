@@ -14,11 +14,13 @@ from marketsim.errors import InputError
 from marketsim.files.text import FilePath
 from marketsim.study.best import find_best
 from marketsim.study.cluster import Cluster
+from marketsim.study.collector import Collector
+from marketsim.study.encoding import Record, decode_result
 from marketsim.study.folder import Folder
 from marketsim.study.grid import Row, rows_of
 from marketsim.study.job import WARNING, Job, full_options
 from marketsim.study.journal import Journal
-from marketsim.study.outcomes import Collector, Sweep
+from marketsim.study.outcomes import Sweep
 from marketsim.study.parameters import kinds_of, unit_of
 from marketsim.study.printing import row_text
 from marketsim.study.processes import Processes
@@ -72,8 +74,8 @@ def sweep(
             origin |= run.journal.stamp
         collector = Collector()
         with progress_bar("Sweep", len(rows), progress) as advance:
-            for point, result in run.solve(rows, is_grid=True):
-                collector.add(point, rows[point], result)
+            for point, record in run.solve(rows, is_grid=True):
+                collector.add(point, rows[point], record)
                 advance()
         points, tables = collector.finish()
         outcome = evolve(outcome, points=points, tables=tables)
@@ -101,7 +103,7 @@ class _Run:
         elif jobs > 1:
             self._workers = stack.enter_context(closing(Processes(job, jobs)))
 
-    def solve(self, rows: Sequence[Row], is_grid: bool) -> Iterator[tuple[int, Result]]:
+    def solve(self, rows: Sequence[Row], is_grid: bool) -> Iterator[tuple[int, Record]]:
         if self.journal is None:
             yield from self._fresh(enumerate(rows))
             return
@@ -112,17 +114,17 @@ class _Run:
                 yield point, saved
             else:
                 missing[point] = key
-        for point, result in self._fresh((point, rows[point]) for point in missing):
-            self.journal.add(missing[point], point if is_grid else None, rows[point], result)
-            yield point, result
+        for point, record in self._fresh((point, rows[point]) for point in missing):
+            self.journal.add(missing[point], point if is_grid else None, rows[point], record)
+            yield point, record
 
     def refine(self, rows: Sequence[Row]) -> list[Result]:
         if rows:
             logging.getLogger("marketsim.progress").info(row_text(rows[0]))
-        results = dict(self.solve(rows, is_grid=False))
-        return [results[point] for point in range(len(rows))]
+        records = dict(self.solve(rows, is_grid=False))
+        return [decode_result(records[point]) for point in range(len(rows))]
 
-    def _fresh(self, tasks: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Result]]:
+    def _fresh(self, tasks: Iterable[tuple[int, Row]]) -> Iterator[tuple[int, Record]]:
         if self._workers:
             return self._workers.solve(tasks)
         return ((point, self._job.attempt(row)) for point, row in tasks)

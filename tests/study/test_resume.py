@@ -28,6 +28,14 @@ def test_only_what_is_missing_is_solved_again(tmp_path):
     assert_same(resumed, ms.sweep(path, COSTS))
 
 
+def test_the_folder_of_results_is_not_taken_for_a_parameter_s_data(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    path = write_firm(tmp_path, logging_to(tmp_path / "log"))
+    for _ in range(2):
+        ms.sweep(path, {"cost": [1]}, fixed={"name": "gas"}, out="gas")
+    assert logged(tmp_path / "log") == [1]
+
+
 def test_a_point_that_raised_is_tried_again(tmp_path):
     path = write_firm(tmp_path, f"open({str(tmp_path / 'late')!r}).close()")
     assert ms.sweep(path, {"cost": [1]}, out=tmp_path / "out")[0].status == "error"

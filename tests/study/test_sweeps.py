@@ -1,6 +1,8 @@
 import itertools
 import os
+import pickle
 import random
+import tracemalloc
 
 import cvxpy as cp
 import numpy as np
@@ -9,7 +11,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import marketsim as ms
-from marketsim.study.outcomes import Collector
+from marketsim.study.collector import Collector
+from marketsim.study.encoding import encode_result
 from tests.study.markets import FIRST_LINE, assert_same, write_firm
 from tests.support import scenario
 
@@ -67,15 +70,25 @@ def test_the_order_in_which_points_finish_leaves_no_trace():
         collector = Collector()
         for k in order:
             tables = {"a": pd.DataFrame({"n": [k] * (k % 3), **({"extra": 0.5} if k == 100 else {})})}
-            collector.add(
-                k, {}, ms.Result("equilibrium", tables={"b": tables["a"]} | tables if k % 7 else tables)
-            )
+            result = ms.Result("equilibrium", tables={"b": tables["a"]} | tables if k % 7 else tables)
+            collector.add(k, {}, encode_result(result))
         return collector.finish()[1]
 
     first, second = collected(range(200)), collected(random.Random(1).sample(range(200), 200))
     assert list(first) == list(second) == ["a", "b"]
     assert_frame_equal(first["a"], second["a"])
     assert first["a"]["n"].dtype == np.int64
+
+
+def test_a_sweep_keeps_little_more_than_its_tables():
+    record = pickle.dumps(encode_result(ms.solve(scenario("two_node_storage")())))
+    tracemalloc.start()
+    collector = Collector()
+    for point in range(300):
+        collector.add(point, {"capacity": float(point)}, pickle.loads(record))
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert kept < 2 * 8 * sum(table.size for table in collector.finish()[1].values())
 
 
 def test_processes_give_the_same_and_a_crash_costs_only_its_point(tmp_path):

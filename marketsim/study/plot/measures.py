@@ -10,7 +10,15 @@ from marketsim.study.plot.style import heading, text, unit_of
 # The columns that say what a row is about, as against those that hold its values.
 _KEYS = ("player", "unit", "node", "line", "link", "od", "path", "name", "variable", "period")
 _BARE = ("player", "unit", "name", "variable")
-_TITLES = {"players.payoff": "Profits", "players.gain": "Gains by deviating", "prices.price": "Prices"}
+_WORDS = {"od": "OD"}
+_TITLES = {
+    "players.payoff": "Profits",
+    "players.gain": "Gains by deviating",
+    "prices.price": "Prices",
+    "links.flow": "Link flows",
+    "paths.flow": "Path flows",
+    "od.cost": "OD costs",
+}
 
 
 @frozen(eq=False)
@@ -24,9 +32,9 @@ class Measure:
     is_additive: bool
 
     def name(self, labels: tuple[object, ...]) -> str:
-        pairs = zip(self.keys, labels, strict=True)
-        words = dict.fromkeys(text(each) if key in _BARE else f"{key} {text(each)}" for key, each in pairs)
-        return ", ".join(words).replace("od ", "OD ", 1) or self.title
+        pairs = zip(self.keys, map(text, labels), strict=True)
+        words = (each if key in _BARE else f"{_WORDS.get(key, key)} {each}" for key, each in pairs)
+        return ", ".join(words) or self.title
 
     @property
     def plural(self) -> str:
@@ -57,9 +65,9 @@ def measure(sweep: Sweep, show: str) -> Measure:
     keys = [key for key in _KEYS if key in table] or [
         key for key in table.columns[1:] if key not in _numeric(table)
     ]
-    title = _TITLES.get(place, heading(f"{name}: {column}"))
+    title = _TITLES.get(place, heading(f"{_WORDS.get(name, name)}: {column}"))
     if selection:
-        table, title = _selected(table, keys, selection), f"{title}: {text(selection, 40)}"
+        table, title = _selected(table, keys, selection), f"{title} ({text(selection, 40)})"
     keys = [key for key in keys if table[key].nunique() > 1] or keys[:1]
     label = heading(column, unit_of(name, column, table.columns))
     is_additive = column not in ("price", "cost", "tariff")

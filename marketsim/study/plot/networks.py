@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 
 from marketsim.arrays import Floats
@@ -18,6 +18,8 @@ from marketsim.study.plot.layout import places
 
 # Up to this many nodes have room for their names, and their links for arrows.
 _NAMED = 40
+# It darkens steadily, so it reads without its hues too.
+_CONGESTION = LinearSegmentedColormap.from_list("congestion", ["#c8c8c8", "#E69F00", "#D55E00", "#4d0f00"])
 
 
 def network(result: Result, *, period: int | None = None, ax: Axes | None = None) -> Axes:
@@ -79,11 +81,11 @@ def _roads(ax: Axes, tables: Mapping[str, pd.DataFrame]) -> tuple[str, list[str]
         # A few overloaded links must not wash out all the others.
         scale = Normalize(0, max(float(np.quantile(shade, 0.99)), 1.0))
     else:
-        shade, label = links["cost"].to_numpy(float), "Link cost (cost per trip)"
+        shade, label = links["cost"].to_numpy(float), "Link cost (per trip)"
         scale = Normalize(*style.span(shade))
     ends = _ends(points, nodes, links, is_directed=True)
     drawn, handles = _links(
-        ax, ends, flow, shade, len(nodes), "trips", array=shade, cmap="viridis_r", norm=scale
+        ax, ends, flow, shade, len(nodes), "trips", array=shade, cmap=_CONGESTION, norm=scale
     )
     is_cut = shade.max() > (scale.vmax or 0)
     ax.figure.colorbar(drawn, ax=ax, label=label, shrink=0.85, extend="max" if is_cut else "neither")
@@ -104,8 +106,8 @@ def _ends(points: Floats, nodes: list[str], links: pd.DataFrame, is_directed: bo
     lanes = (groups.cumcount() - (groups.transform("size") - 1) / 2).sort_index().to_numpy()
     along = points[second] - points[first]
     right = along[:, ::-1] * [1, -1] / np.maximum(np.hypot(*along.T), 1e-300)[:, None]
-    lane = np.ptp(points, axis=0).max() * _widest(len(nodes)) / 230
-    return np.stack([points[tails], points[heads]], axis=1) + (lane * lanes[:, None] * right)[:, None]
+    lane = np.ptp(points, axis=0).max() * _widest(len(nodes)) / 400
+    return np.stack([points[tails], points[heads]], axis=1) - (lane * lanes[:, None] * right)[:, None]
 
 
 def _widest(count: int) -> float:

@@ -16,8 +16,8 @@ from marketsim.equilibrium.printing import printable
 from marketsim.equilibrium.result import Result
 from marketsim.errors import InputError, some
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart. Yellow is faint, so it comes last.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#F0E442")
+# Okabe and Ito's colours for colour-blind readers, with grey for their black, which marks and lines need.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555", "#F0E442")
 BLUE, ALERT, GREY = COLOURS[0], COLOURS[3], "#999999"
 MARKERS = "os^DvP<>"
 DASHES = ("-", "--", ":", "-.")
@@ -33,7 +33,7 @@ _UNITS = {
     ),
     **dict.fromkeys(("storage.charge", "storage.discharge"), "MW"),
     **dict.fromkeys(("links.flow", "links.capacity", "paths.flow", "od.demand"), "trips"),
-    **dict.fromkeys(("links.cost", "paths.cost", "od.cost"), "cost per trip"),
+    **dict.fromkeys(("links.cost", "paths.cost", "od.cost"), "per trip"),
     "storage.level": "MWh",
     "storage.tariff": "currency/MWh",
 }
@@ -98,13 +98,14 @@ def legend(ax: Axes, handles: Sequence[Any]) -> None:
     if not handles:
         return
     longest = max(len(each.get_label()) for each in handles)
+    rows = -(-len(handles) // max(76 // (longest + 7), 1))
     drop = 40 if ax.axison else 4
     ax.legend(
         handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=offset_copy(ax.transAxes, cast(Figure, ax.figure), y=-drop, units="points"),
-        ncols=max(min(len(handles), 76 // (longest + 7)), 1),
+        ncols=-(-len(handles) // rows),
         frameon=False,
         fontsize=9,
         borderaxespad=0,
