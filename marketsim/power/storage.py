@@ -45,7 +45,7 @@ class StorageOperator(Participant):
                 raise InputError(f'{fields.title} has customers, so give it model="service".')
         if self.model == "service" and self.market_power:
             raise InputError(
-                f"{fields.title} is a service, and takes its tariffs as given. Leave out market_power."
+                f"{fields.title} is a service: it takes tariffs as given. Leave out market_power."
             )
         for store in self.stores if self.model == "service" else ():
             if store.initial or store.final:
