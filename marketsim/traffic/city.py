@@ -19,7 +19,14 @@ from marketsim.traffic.kernel.assignment import Assignment
 from marketsim.traffic.model import Model
 from marketsim.traffic.selection import best_moves
 from marketsim.traffic.ties import Ties
-from marketsim.traffic.verdict import RULE_TOLERANCE, StatePoint, faults, result_of, with_holding_charges
+from marketsim.traffic.verdict import (
+    NO_PATTERN,
+    RULE_TOLERANCE,
+    StatePoint,
+    faults,
+    result_of,
+    with_holding_charges,
+)
 
 GAP = 1e-10
 # Rules need to know which costs are equal, and that takes more digits.
@@ -142,8 +149,10 @@ def _try_patterns(model: Model, held: _Held, options: Options, deadline: Deadlin
         best = min if model.maximize is None else max
         state = best(states, key=lambda each: float(StatePoint(each).value(model.objective).sum()))
         return _Found(state, message=message)
-    subject = "equilibrium that obeys the rules" if model.rules else "equilibrium"
-    return _Found(None, is_complete, message or f"No pattern of charged links has an {subject}.")
+    verdict = (
+        "No pattern of charged links has an equilibrium that obeys the rules." if model.rules else NO_PATTERN
+    )
+    return _Found(None, is_complete, message or verdict)
 
 
 def _patterns(model: Model, held: _Held) -> Iterator[Mask]:

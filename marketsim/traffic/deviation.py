@@ -3,9 +3,10 @@
 from functools import cached_property
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from marketsim.arrays import Floats, Indices, Mask, largest, sums
+from marketsim.solvers.deadline import Deadline
 from marketsim.traffic.demand import move_words
 from marketsim.traffic.model import Model
 from marketsim.traffic.paths import ARROW, PathFlows
@@ -25,6 +26,7 @@ class State:
     model: Model
     paths: PathFlows
     is_complete: bool = False
+    deadline: Deadline = field(factory=Deadline)
 
     @cached_property
     def flow(self) -> Floats:
@@ -59,7 +61,11 @@ class State:
     def least(self) -> Floats:
         """The least path cost of each class."""
         classes = self.model.classes
-        least = np.full(len(classes), np.inf) if self.is_complete else least_costs(classes, self.link_costs)
+        least = (
+            np.full(len(classes), np.inf)
+            if self.is_complete
+            else least_costs(classes, self.link_costs, self.deadline)
+        )
         np.minimum.at(least, self.paths.owner, self.path_costs)
         return least
 

@@ -43,6 +43,10 @@ def solve_with_discount(model: Model, rule: Equity, solve: Solve, solve_finely: 
             "A discount can only raise the path's share to its min_share."
         )
         return Result("limit", None, [*result.messages, message])
+    is_elastic = model.classes.slope[model.classes.of_pair(rule.path)].any()
+    if is_elastic or rule.when_used is not None or not model.delays.is_separable:
+        doubt = "The search took it that a larger discount never undoes the rule, which is not proved here."
+        discounted = evolve(discounted, messages=[doubt, *discounted.messages])
     return _with_discount(discounted, rule, amount)
 
 

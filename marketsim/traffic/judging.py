@@ -10,6 +10,7 @@ from marketsim.equilibrium.options import Options
 from marketsim.equilibrium.result import Result
 from marketsim.errors import InputError, some
 from marketsim.game.labels import text_of
+from marketsim.solvers.deadline import Deadline
 from marketsim.traffic.columns import amounts
 from marketsim.traffic.deviation import State
 from marketsim.traffic.model import Model
@@ -30,9 +31,14 @@ def judge(model: Model, point: Any, options: Options, listed: PathFlows | None) 
             flows[way] += flow
     rows = sorted(flows, key=lambda row: row[0])
     paths = PathFlows.of(rows, len(model.tolls)).with_flow(np.array([flows[row] for row in rows]))
-    state = State(model, paths, is_complete=listed is not None)
+    state = State(model, paths, listed is not None, Deadline.after(options.time_limit))
     problems = faults(state, options.tolerance)
-    if problems or state.gainers(options.tolerance).any():
+    try:
+        someone_gains = state.gainers(options.tolerance).any()
+    except TimeoutError:
+        message = "The time limit came before every class's best path was found."
+        return Result("rejected" if problems else "unchecked", None, [*problems, message])
+    if problems or someone_gains:
         return result_of(state, "rejected", None, options.tolerance, problems)
     return result_of(state, "equilibrium", True, options.tolerance)
 

@@ -17,7 +17,7 @@ from marketsim.traffic.joint import Players
 from marketsim.traffic.listing import list_paths, too_many_paths
 from marketsim.traffic.model import Model
 from marketsim.traffic.paths import Measure, PathFlows
-from marketsim.traffic.verdict import with_holding_charges
+from marketsim.traffic.verdict import NO_PATTERN, with_holding_charges
 
 # Up to this size a linear game is solved as one BC-MLCP: exactly, and without waiting for numba.
 _SMALL_PATHS = 200
@@ -72,6 +72,8 @@ def solve_jointly(model: Model, options: Options, deadline: Deadline) -> Result:
         return evened(result, players.state(result), options.tolerance, deadline)
     if result.status != "infeasible" or not len(model.thresholds):
         return result
+    if not model.rules:
+        result = evolve(result, messages=[NO_PATTERN])
     players = Players(model.without_selection(), holding=True)
     held = solved(players)
     if held.status != "equilibrium":

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from marketsim.arrays import Floats, Indices
 from marketsim.errors import InputError, some
+from marketsim.solvers.deadline import Deadline
 from marketsim.traffic.classes import Classes
 
 # Distances that one call may hold: little memory, and Ctrl-C is soon seen.
@@ -43,13 +44,15 @@ class RoadGraph:
         return self._links[np.searchsorted(self._keys, keys)]
 
 
-def least_costs(classes: Classes, costs: Floats) -> Floats:
+def least_costs(classes: Classes, costs: Floats, deadline: Deadline) -> Floats:
     """The least path cost of each class that may take any path; inf for the rest.
 
-    `costs` has a row of links for each vehicle.
+    `costs` has a row of links for each vehicle. Raises TimeoutError at the deadline.
     """
     least = np.full(len(classes), np.inf)
     for graph, sources, members, rows in _batches(classes, costs):
+        if deadline.passed:
+            raise TimeoutError
         least[members] = dijkstra(graph.matrix, indices=sources)[rows, classes.destination[members]]
     return least
 

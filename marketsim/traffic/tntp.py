@@ -15,7 +15,18 @@ from marketsim.traffic.demand import CAR, Trips, Vehicle
 from marketsim.traffic.network import MAX_POWER, Network
 from marketsim.traffic.tntp_text import TntpText
 
-_FIELDS = ("init node", "term node", "capacity", "length", "free flow time", "b", "power", "speed", "toll")
+_FIELDS = (
+    "init node",
+    "term node",
+    "capacity",
+    "length",
+    "free flow time",
+    "b",
+    "power",
+    "speed",
+    "toll",
+    "type",
+)
 _ORIGIN = re.compile(r"origin[\s,;:]*([^\s,;]*)[\s,;]*", re.I)
 # The format's own description puts a comma between destination and trips; its files put a colon.
 _ENTRY = re.compile(r"[\s;,]*+([^\s:;,]++)\s*+(?::[\s,]*+|,\s++|,(?=[^:]*$))([^\s:;]+?)(?=,*+(?:[\s;]|$)),*+")
@@ -28,7 +39,7 @@ def read_tntp_network(path: FilePath, nodes: FilePath | None = None) -> Network:
     """
     text = TntpText(path)
     lines, cells = text.columns(_FIELDS, 7)
-    if len(cells) > len(_FIELDS) + 1:
+    if len(cells) > len(_FIELDS):
         warnings.warn(
             f"{path}: the fields after the tenth are no part of the format and are not read.", stacklevel=2
         )
@@ -36,7 +47,7 @@ def read_tntp_network(path: FilePath, nodes: FilePath | None = None) -> Network:
     values = {
         name.split()[-1]: text.numbers(name, lines, column, signed=name == "toll")
         for name, column in zip(_FIELDS[2:], cells[2:], strict=False)
-        if name != "speed"
+        if name not in ("speed", "type")
     }
     is_closed = (values["capacity"] < 1e-30) & (values["b"] * values["power"] != 0)
     text.refuse(is_closed, "capacity", lines, cells[2], "Give a capacity above 0, or remove a closed link")

@@ -15,6 +15,7 @@ from marketsim.files.text import FilePath, error_at, quoted, read_text
 
 _METADATA = re.compile(r"<([^<>]*)>(.*)")
 _ROW_START = re.compile(r"[-+.]?\d")
+_EMPTY_FIELD = re.compile(r"\t *\t|; *;|, *,")
 _SEPARATORS = re.compile(r"[\s;]+")
 
 
@@ -67,6 +68,10 @@ class TntpText:
                     f"the row has {len(cells)} fields, not {width}",
                     "Fill each empty field and remove any extra",
                 )
+        # A column that is empty in every row would move all later ones to the left.
+        for line, text in self.lines[start:] if width < len(names) else ():
+            if _EMPTY_FIELD.search(text.strip(" \t;,")):
+                self.fault(line, "a field is empty", "Fill each empty field and remove any extra")
         kept = [(line, cells) for line, cells in rows if len(cells) == width]
         if not kept:
             self.raise_faults()
@@ -117,17 +122,20 @@ class TntpText:
 
     def _read(self, cell: str) -> float | str:
         """A number, or the remedy for a cell that is none."""
-        if PLAIN.fullmatch(cell):
+        # Among decimal commas, 1.500 may be fifteen hundred.
+        if PLAIN.fullmatch(cell) and self._decimal_marks != {","}:
             return float(cell)
         values = readings(cell)
         if len(set(values.values())) == 1:
             return next(iter(values.values()))
-        if values and len(self._decimal_marks) == 1:
+        if values and len(self._decimal_marks) == 1 and "." not in cell:
             return values[next(iter(self._decimal_marks))]
         return "Write numbers with a decimal point and no thousands separator" if values else "Give a number"
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
+        if not any("," in text for _, text in self.lines):
+            return {"."}
         return decimal_marks(cell for _, text in self.lines for cell in re.split(r"[\s;:]+", text))
 
 

@@ -20,6 +20,7 @@ from marketsim.traffic.paths import Measure
 
 # How closely the flows that a solve returns must obey the rules and serve the demand.
 RULE_TOLERANCE = 1e-7
+NO_PATTERN = "No pattern of charged links has an equilibrium."
 
 
 @frozen(eq=False)

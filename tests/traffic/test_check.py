@@ -48,6 +48,10 @@ def test_why_a_point_is_rejected(options, point, words):
     assert words in " ".join(result.messages)
 
 
+def test_a_check_that_is_cut_short_is_not_passed():
+    assert ms.check(thirty_trips(), {FIRST: 20, SECOND: 10}, time_limit=0).status == "unchecked"
+
+
 def test_too_few_elastic_trips_are_a_gain():
     result = ms.check(TrafficGame(Network([Link(1, 2, 10)]), ODClass(1, 2, 30, slope=1)), {FIRST: 16})
     assert result.tables["players"]["gain"].tolist() == approx([8])

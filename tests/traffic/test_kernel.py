@@ -14,7 +14,7 @@ from attrs import evolve
 from pytest import approx
 
 import marketsim as ms
-from marketsim.traffic import Equity, Network, TrafficGame, Vehicle, routes
+from marketsim.traffic import Equity, Link, Network, ODClass, TrafficGame, Vehicle, routes
 from marketsim.traffic.kernel import assignment, compiling, layout
 from tests.support import ROOT, scenario
 from tests.traffic.networks import flows, random_classes, random_links
@@ -85,6 +85,16 @@ def test_the_town_reaches_the_gap_and_reports_progress(town, caplog):
     links, od = result.tables["links"], result.tables["od"]
     assert 1 - (od["demand"] @ od["cost"]) / (links["flow"] @ links["cost"]) == approx(0, abs=1e-10)
     assert list(result.tables["nodes"]) == ["node", "x", "y"]
+
+
+def test_pairs_that_share_a_steep_link_do_not_creep():
+    # Both pairs keep the bridge as full as it is; only the gentle roads around it tell them to trade places.
+    links = [Link("a", "x"), Link("b", "x"), Link("x", "z", 1, capacity=1, b=1, power=8)]
+    links += [Link("a", "z", 1e6, 1e-3), Link("b", "z", 1e6 + 1, 1e-3)]
+    result = ms.solve(
+        TrafficGame(Network(links), [ODClass("a", "z", 100), ODClass("b", "z", 100)]), gap=1e-13
+    )
+    assert flows(result)[:2] == approx([0, 1e6**0.125], abs=1e-4)
 
 
 def test_a_rough_gap_is_not_called_an_equilibrium(town):

@@ -90,6 +90,8 @@ def test_ordinary_variants_give_the_same_result(read, form):
         ("net", "\t2\t10\t", "\t2\t-10\t", "line 11: capacity is '-10'"),
         ("net", "\t1\t3\t100", "\tA\t3\t100", "line 8: a node is 'A'"),
         ("net", "\t1\t3\t100", "\t1\t3\t1,000,5", "line 8: capacity is '1,000,5'"),
+        ("net", NET, NET.replace("1.5", "").replace("2.5", ""), "line 8: a field is empty"),
+        ("net", NET, NET.replace(".", ",").replace("100", "1.000"), "line 8: capacity is '1.000'"),
         ("net", "LINKS> 5", "LINKS> 6", "line 4: <NUMBER OF LINKS> is 6, but the file has 5"),
         ("net", "NODE> 4", "NODE> four", "line 3: <FIRST THRU NODE> is 'four'"),
         ("net", NET, TRIPS, "has no rows of init node"),

@@ -29,6 +29,8 @@ class Assignment:
     """Path flows on their way to a Wardrop equilibrium. Its own gap only tells it when to stop."""
 
     def __init__(self, model: Model) -> None:
+        if not trees.renew.signatures:
+            _PROGRESS.info("loading the traffic kernel; its first use compiles it")
         self._model = model
         self._graph = layout.graph_of(model.network)
         self._roads = layout.roads_of(model)
@@ -57,7 +59,7 @@ class Assignment:
                 _PROGRESS.info(f"traffic round {self._rounds}: relative gap {excess / (paid or 1.0):.1e}")
                 if excess <= gap * paid and largest <= worst:
                     return True
-                self._settle(excess, deadline)
+                self._settle(excess, excess > record / 3, deadline)
                 record, waited = (excess, 0) if excess < 0.95 * record else (record, waited + 1)
         return False
 
@@ -112,7 +114,8 @@ class Assignment:
         for part in self._parts:
             shifts.load(self._roads, part.store, part is self._parts[-1])
 
-    def _settle(self, start: float, deadline: Deadline) -> None:
+    def _settle(self, start: float, is_slow: bool, deadline: Deadline) -> None:
+        """Even out the known paths: mostly of the pairs with a large excess, unless that has been slow."""
         stores, places = zip(
             *(shifts.contested(part.store, len(self._roads.table)) for part in self._parts), strict=True
         )
@@ -122,9 +125,11 @@ class Assignment:
             shifts.equalise(self._roads, store, everyone, excess, 1)
             if excess.sum() < 1e-3 * start or deadline.passed:
                 break
-            shifts.equalise(
-                self._roads, store, np.flatnonzero(excess > 0.3 * excess.mean()), excess, _PASSES_A_SWEEP
-            )
+            dear = everyone if is_slow else np.flatnonzero(excess > 0.3 * excess.mean())
+            shifts.equalise(self._roads, store, dear, excess, _PASSES_A_SWEEP)
+            before = store.flow.copy()
+            shifts.equalise(self._roads, store, dear, excess, 2)
+            shifts.stride(self._roads, store, dear, store.flow - before)
         flows = np.split(store.flow, np.cumsum([len(each) for each in places]))
         for part, place, flow in zip(self._parts, places, flows, strict=False):
             part.store.flow[place] = flow

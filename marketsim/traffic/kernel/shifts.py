@@ -10,7 +10,7 @@ from marketsim.traffic.kernel.compiling import compiled
 # The columns of `Roads.table`. A threshold costs LEVIED + PENALTY·(FLOW − LEVEL), kept within 0 to CHARGE.
 FLOW, SLOPE, FREE, RISE, SCALE, POWER, PRELOAD, CHARGE, LEVEL, LEVIED, PENALTY = range(11)
 COLUMNS = 11
-_HALVINGS = 50
+_TRIES = 50
 
 
 class Roads(NamedTuple):
@@ -114,7 +114,7 @@ def equalise(roads: Roads, store: Store, pairs: Indices, excess: Floats, passes:
             if not saving > 0:
                 continue
             step, moved = min(flow[path], saving / slope), 0.0
-            for _ in range(_HALVINGS):
+            for _ in range(_TRIES):
                 left = term[path] - term[best]
                 for at in range(count):
                     table[differing[at], FLOW] += signs[at] * (step - moved)
@@ -126,6 +126,58 @@ def equalise(roads: Roads, store: Store, pairs: Indices, excess: Floats, passes:
                     break
             flow[path] -= moved
             flow[best] += moved
+
+
+@compiled
+def _advance(roads: Roads, store: Store, pairs: Indices, trend: Floats, steps: Floats) -> float:
+    """Move the links' flows by each pair's step along the trend; the slope of the potential on arrival."""
+    table, cost, fixed, weight = roads
+    vehicles, first, starts, links, _, term, _ = store
+    for each, pair in enumerate(pairs):
+        for path in range(first[pair], first[pair + 1]):
+            for at in range(starts[path], starts[path + 1]):
+                table[links[at], FLOW] += steps[each] * trend[path]
+    for link in range(len(table)):
+        _update(table, cost, fixed, weight, link)
+    slope = 0.0
+    for each, pair in enumerate(pairs):
+        for path in range(first[pair], first[pair + 1]):
+            price = term[path]
+            for at in range(starts[path], starts[path + 1]):
+                price += cost[vehicles[pair], links[at]]
+            slope += steps[each] * trend[path] * price
+    return slope
+
+
+@compiled
+def stride(roads: Roads, store: Store, pairs: Indices, trend: Floats) -> None:
+    """Go on along `trend`, the last change in path flows, in doubling steps while that lowers the potential.
+
+    Pairs that share a steep link undo most of each other's shifts, and would creep on like that for ever.
+    """
+    first, flow = store.first, store.flow
+    room, steps = np.full(len(pairs), np.inf), np.empty(len(pairs))
+    for each, pair in enumerate(pairs):
+        # The rounding in a pair's total must not grow with the step.
+        total, most = 0.0, first[pair]
+        for path in range(first[pair], first[pair + 1]):
+            total += trend[path]
+            most = path if flow[path] > flow[most] else most
+        trend[most] -= total
+        for path in range(first[pair], first[pair + 1]):
+            if trend[path] < 0:
+                room[each] = min(room[each], flow[path] / -trend[path])
+    for doubling in range(_TRIES):
+        for each in range(len(pairs)):
+            steps[each] = min(2.0**doubling, room[each])
+        # The potential is convex: if it still falls at the step's end, it fell all the way.
+        if not _advance(roads, store, pairs, trend, steps) < 0:
+            _advance(roads, store, pairs, trend, -steps)
+            return
+        for each, pair in enumerate(pairs):
+            room[each] -= steps[each]
+            for path in range(first[pair], first[pair + 1]):
+                flow[path] = max(flow[path] + steps[each] * trend[path], 0.0)
 
 
 @compiled
