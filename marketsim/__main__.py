@@ -1,6 +1,21 @@
+"""The command as a process of its own."""
+
+import os
 import sys
 
-from marketsim.cli import main
+from marketsim.cli import STOPPED, main
+
+
+def run() -> int:
+    code = main()
+    sys.stdout.flush()
+    if code == STOPPED:
+        # A solver's thread may still be running, and an orderly exit would be slow or crash under it.
+        os._exit(code)
+    # What a scenario's libraries print as the process ends must not follow the results.
+    os.dup2(2, 1)
+    return code
+
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 from marketsim import __version__
 from marketsim.errors import InputError, suggest
 
+STOPPED = 130
 _OPTIONS = ("concept", "method", "pricing", "bound", "gap", "tolerance", "time_limit")
 _SWEEP_ONLY = ("best", "least", "jobs", "scheduler")
 _EPILOG = """examples:
@@ -101,7 +102,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         can_resume = request and request.sweep and request.out
         _tell("stopped." + " Finished points are saved: the same command resumes." * bool(can_resume))
-        return 130
+        return STOPPED
 
 
 def _read(arguments: Sequence[str] | None) -> argparse.Namespace:

@@ -67,7 +67,9 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(tmp_path, stop, code):
 @pytest.mark.parametrize(("sweep", "title"), [([], "Solving"), (["--sweep", "cost=1"], "0/1")])
 def test_a_terminal_shows_progress_with_the_solver_s_words(tmp_path, sweep, title):
     report = "logging.getLogger('marketsim.progress').info('[red]halfway')"
-    path = write_firm(tmp_path, f"import logging, time; {report}; time.sleep(1.5)")
+    path = write_firm(
+        tmp_path, f"import atexit, logging, time; atexit.register(print, 1); {report}; time.sleep(1.2)"
+    )
     screen, terminal = os.openpty()
     process = start(
         path, "--json", *sweep, stderr=terminal, env=os.environ | {"TERM": "xterm", "COLUMNS": "100"}

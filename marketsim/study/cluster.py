@@ -1,5 +1,6 @@
 """Solving points on a Dask cluster."""
 
+import logging
 import uuid
 import warnings
 from collections.abc import Iterable, Iterator
@@ -16,6 +17,7 @@ from marketsim.study.scenario import error_text
 _CONNECT_SECONDS = 5
 # Points handed to the scheduler at a time, at least: enough for workers that join later.
 _AHEAD = 256
+_LOG = logging.getLogger("distributed.client")
 
 
 class Cluster:
@@ -55,6 +57,7 @@ class Cluster:
     def close(self) -> None:
         if self._is_own:
             self._client.close()
+            _LOG.removeFilter(_has_no_traceback)
         else:
             self._job.cancel()
 
@@ -62,11 +65,15 @@ class Cluster:
         if not isinstance(address, str) or not address.strip():
             raise InputError(f"The scheduler is {address!r}. Give an address such as tcp://127.0.0.1:8786.")
         try:
-            return self._dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            # A Client that was given a malformed address cannot be closed.
+            self._dask.comm.get_address_host_port(address)
+            client = self._dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {address} ({error}). Start one, or check the address."
             ) from None
+        _LOG.addFilter(_has_no_traceback)
+        return client
 
     def _submit(self, function: Any, *arguments: Any) -> Any:
         try:
@@ -90,6 +97,11 @@ class Cluster:
                 f"A worker cannot run the sweep ({error_text(error)}). "
                 "Install the same versions of Python, Dask and marketsim on every machine."
             ) from None
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    """Dask logs one when it loses its scheduler, which the sweep reports in its own words."""
+    return not record.exc_info
 
 
 def _lost() -> InputError:

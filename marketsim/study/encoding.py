@@ -61,9 +61,8 @@ def encode_verdict(result: Result) -> dict[str, Any]:
 
 
 def decode_verdict(entry: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Result:
-    return Result(
-        entry["status"], entry["exists"], entry["messages"], entry["residual"], entry["summary"], tables
-    )
+    messages, residual = map(str, entry["messages"]), float(entry["residual"])
+    return Result(entry["status"], entry["exists"], messages, residual, dict(entry["summary"]), tables)
 
 
 def encode_result(result: Result) -> Record:

@@ -53,7 +53,7 @@ def write_sweep(folder: Folder, sweep: Sweep, origin: Mapping[str, Any]) -> None
     if best := sweep.best:
         named = {name: getattr(best, name) for name in ("target", "least", "parameters", "value", "messages")}
         content["best"] = plain(named) | {"result": encode_result(best.result) if best.result else None}
-    content["columns"] = {name: list(map(str, table.columns)) for name, table in stacked.items()}
+    content["columns"] = {name: list(table.columns[1:]) for name, table in stacked.items()}
     content["points"] = [
         {"parameters": plain(point.row), **encode_verdict(point.verdict), "tables": list(point.tables)}
         for point in points
@@ -75,16 +75,27 @@ def load(folder: FilePath) -> Any:
     try:
         names = [key for key in manifest["files"] if key.startswith(_TABLE)]
         tables = {key.removeprefix(_TABLE): saved.read(key) for key in names}
-        if manifest["kind"] == "result":
-            return decode_verdict(manifest, tables)
-        parts = _finished(manifest, tables) if manifest["complete"] else _unfinished(saved, manifest)
-        return Sweep(*parts, manifest["parameters"], manifest["options"], manifest["units"], _best(manifest))
+        outcome = decode_verdict(manifest, tables) if manifest["kind"] == "result" else _sweep(saved, tables)
+        # Printing reads every part, so damage shows here and not in some later use.
+        str(outcome)
+        return outcome
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"{saved.file(MANIFEST)} is damaged ({error!r}). Restore it, or save again."
         ) from None
+
+
+def _sweep(folder: Folder, tables: Mapping[str, pd.DataFrame]) -> Sweep:
+    assert folder.manifest
+    manifest = folder.manifest
+    points, stacked = _finished(manifest, tables) if manifest["complete"] else _unfinished(folder, manifest)
+    for point in points:
+        if point.row.keys() != points[0].row.keys() or not set(point.tables) <= stacked.keys():
+            raise ValueError("a point does not match the others")
+    fixed, options, units = (dict(manifest[name]) for name in ("parameters", "options", "units"))
+    return Sweep(points, stacked, fixed, options, units, _best(manifest))
 
 
 def _finished(
@@ -96,7 +107,9 @@ def _finished(
     ]
     # Someone may have sorted a file by another column.
     return points, {
-        name: table[manifest["columns"][name]].sort_values("point", kind="stable", ignore_index=True)
+        name: table[["point", *manifest["columns"][name]]]
+        .astype({"point": "int64"})
+        .sort_values("point", kind="stable", ignore_index=True)
         for name, table in tables.items()
     }
 
@@ -115,7 +128,7 @@ def _unfinished(folder: Folder, manifest: Mapping[str, Any]) -> tuple[list[Point
             collector.add(places[offset], entry["parameters"], entry)
     warnings.warn(
         f"The sweep in {folder.name} stopped after {len(places):,} points. Run it again for the rest.",
-        stacklevel=3,
+        stacklevel=4,
     )
     return collector.finish()
 

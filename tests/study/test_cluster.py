@@ -72,10 +72,20 @@ def test_workers_without_the_files_give_the_same_though_one_is_killed(tmp_path, 
         assert list(sweep.points["status"]) == ["equilibrium"] * 2 + ["error"] + ["equilibrium"] * 13
         assert_same(sweep, ms.sweep(scenario, values))
 
+        with distributed.Client(address, set_as_default=False) as client:
+            assert_same(ms.sweep(scenario, values, scheduler=client), sweep)
+            assert client.status == "running"
+
         release.unlink()
         held.rename(tmp_path / "earlier")
         with pytest.raises(ms.InputError, match="The scheduler was lost"):
             while_a_point_is_held(lambda _: scheduler.kill())
+
+
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:port", "tpc://127.0.0.1:8786"])
+def test_a_malformed_address_is_named(tmp_path, address):
+    with pytest.raises(ms.InputError, match=f"{address}.*check the address"):
+        ms.sweep(write_firm(tmp_path), {"cost": [1]}, scheduler=address)
 
 
 def test_an_address_where_no_scheduler_answers_is_named(tmp_path, monkeypatch):

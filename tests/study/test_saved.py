@@ -1,6 +1,8 @@
 import csv
+import functools
 import json
 import math
+import operator
 import shutil
 from pathlib import Path
 
@@ -45,12 +47,12 @@ def test_every_kind_of_column_comes_back_exactly(tmp_path):
 
 def test_labels_stay_text_for_a_spreadsheet_and_for_pandas(tmp_path):
     labels = [*TRICKY, "12", "Zürich"]
-    ms.save(holding(players=pd.DataFrame({"player": labels})), tmp_path)
-    with (tmp_path / "players.csv").open(encoding="utf-8-sig", newline="") as file:
+    ms.save(holding(owners=pd.DataFrame({"player": labels})), tmp_path)
+    with (tmp_path / "owners.csv").open(encoding="utf-8-sig", newline="") as file:
         cells = [row[0] for row in csv.reader(file)][1:]
     assert cells == [f"'{label}" for label in TRICKY] + ["12", "Zürich"]
-    assert list(pd.read_csv(tmp_path / "players.csv")["player"]) == cells
-    assert list(ms.load(tmp_path).tables["players"]["player"]) == labels
+    assert list(pd.read_csv(tmp_path / "owners.csv")["player"]) == cells
+    assert list(ms.load(tmp_path).tables["owners"]["player"]) == labels
 
 
 @settings(max_examples=40)
@@ -136,6 +138,33 @@ def test_a_damaged_folder_is_explained(tmp_path, file, old, new, cause):
     (folder / file).write_text((folder / file).read_text().replace(old, new, 1))
     with pytest.raises(ms.InputError, match=cause):
         ms.load(folder)
+
+
+def places_in(value, place=()):
+    yield place
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            yield from places_in(value[key], (*place, key))
+
+
+@settings(max_examples=80)
+@given(
+    st.sampled_from(["result", "sweep"]), st.data(), st.sampled_from([None, "", "../x", -1, [], {}, [[1]]])
+)
+@pytest.mark.filterwarnings("ignore")
+def test_any_damage_gives_an_outcome_or_a_clear_error(tmp_path_factory, kind, data, junk):
+    folder = shutil.copytree(FORMAT_1 / kind, tmp_path_factory.mktemp("damaged") / kind)
+    manifest = json.loads((folder / "marketsim.json").read_text())
+    *path, last = data.draw(st.sampled_from(list(places_in(manifest))[1:]))
+    functools.reduce(operator.getitem, path, manifest)[last] = junk
+    (folder / "marketsim.json").write_text(json.dumps(manifest))
+    try:
+        outcome = ms.load(folder)
+    except ms.InputError as error:
+        assert str(folder) in str(error)
+    else:
+        assert str(outcome)
+        assert kind == "result" or len(list(outcome)) == len(outcome.points)
 
 
 def test_a_folder_with_no_results_is_explained(tmp_path):

@@ -38,7 +38,7 @@ class Measure:
 
     @property
     def plural(self) -> str:
-        return "players" if self.keys == ("player",) else "series"
+        return f"{_WORDS.get(self.keys[0], self.keys[0])}s" if len(self.keys) == 1 else "series"
 
     def largest(self, count: int) -> list[tuple[object, ...]]:
         """The columns that reach the largest absolute values, in their own order."""

@@ -16,8 +16,10 @@ from marketsim.errors import InputError
 from marketsim.study.plot import style
 from marketsim.study.plot.layout import places
 
-# Up to this many nodes have room for their names, and their links for arrows.
+# Up to this many nodes have room for their names, and this many links for arrows.
 _NAMED = 40
+_LETTERS = 14
+_SCHEMATIC = "Positions are schematic"
 # It darkens steadily, so it reads without its hues too.
 _CONGESTION = LinearSegmentedColormap.from_list("congestion", ["#c8c8c8", "#E69F00", "#D55E00", "#4d0f00"])
 
@@ -37,7 +39,7 @@ def network(result: Result, *, period: int | None = None, ax: Axes | None = None
         title, notes, handles = _roads(ax, tables)
     else:
         raise InputError("A road network has no periods. Leave out `period`.")
-    ax.margins(0.06)
+    ax.margins(0.08)
     style.titled(ax, title, [*notes, style.caveat(result)])
     style.legend(ax, handles)
     return ax
@@ -66,7 +68,7 @@ def _grid(
     dots = _nodes(ax, points, nodes, price)
     ax.figure.colorbar(dots, ax=ax, label="Price (currency/MWh)", shrink=0.85, format="%.6g")
     title = "Flows and prices" + f" in period {chosen}" * (len(spread) > 1)
-    return title, ["" if is_real else "Positions are schematic"], handles
+    return title, [_SCHEMATIC * (not is_real)], handles
 
 
 def _roads(ax: Axes, tables: Mapping[str, pd.DataFrame]) -> tuple[str, list[str], list[Any]]:
@@ -91,7 +93,11 @@ def _roads(ax: Axes, tables: Mapping[str, pd.DataFrame]) -> tuple[str, list[str]
     ax.figure.colorbar(drawn, ax=ax, label=label, shrink=0.85, extend="max" if is_cut else "neither")
     if len(nodes) <= _NAMED:
         _nodes(ax, points, nodes, None)
-    return "Flows and congestion", ["" if is_real else "Positions are schematic"], handles
+    return (
+        "Flows and congestion",
+        [_SCHEMATIC * (not is_real), "Traffic keeps right" * (len(links) > _NAMED)],
+        handles,
+    )
 
 
 def _ends(points: Floats, nodes: list[str], links: pd.DataFrame, is_directed: bool) -> Floats:
@@ -127,9 +133,15 @@ def _links(
     drawn = LineCollection(list(ends[order]), linewidths=width(flow[order]), capstyle="round", **ordered)
     ax.add_collection(drawn)
     ax.autoscale_view()
-    if count <= _NAMED:
+    if len(ends) <= _NAMED:
         for tail, head in ends[flow > 1e-6 * most]:
-            arrow = {"arrowstyle": "-|>", "color": "#222222", "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
+            arrow = {
+                "arrowstyle": "-|>,head_length=0.8,head_width=0.25",
+                "color": "#222222",
+                "linewidth": 0,
+                "shrinkA": 0,
+                "shrinkB": 0,
+            }
             tip, rear = (tuple(tail + share * (head - tail)) for share in (0.66, 0.6))
             ax.annotate("", tip, rear, arrowprops=arrow | {"mutation_scale": 13})
     amounts = [float(f"{share * most:.1g}") for share in (0.2, 0.9)]
@@ -141,24 +153,33 @@ def _links(
 
 
 def _nodes(ax: Axes, points: Floats, nodes: list[str], price: Floats | None) -> Any:
-    is_named = len(nodes) <= _NAMED
-    look: dict[str, Any] = (
-        {"c": "white"}
-        if price is None
-        else {"c": price, "cmap": style.SCALE, "norm": Normalize(*style.span(price))}
-    )
-    size = 230 if is_named else float(np.clip(5000 / len(nodes), 3, 60))
-    dots: Any = ax.scatter(
-        *points.T, s=size, edgecolors="#444444", linewidths=0.7 * is_named, zorder=4, **look
-    )  # type: ignore[misc]
-    for place, name in enumerate(nodes if is_named else ()):
+    named = _with_room(ax, points, nodes) if len(nodes) <= _NAMED else []
+    look: dict[str, Any] = {"c": "white"}
+    if price is not None:
+        look = {"c": price, "cmap": style.SCALE, "norm": Normalize(*style.span(price))}
+    sizes = np.full(len(nodes), np.clip(5000 / len(nodes), 3, 50))
+    sizes[named] = 200
+    x, y = points.T
+    dots: Any = ax.scatter(x, y, sizes, edgecolors="#444444", linewidths=0.7 * bool(named), zorder=4, **look)
+    for place in named:
         words: dict[str, Any] = {"fontsize": 8, "ha": "center", "va": "center", "zorder": 5}
-        if len(name) <= 2:
-            is_dark = price is not None and dots.norm(price[place]) < 0.6
-            ax.annotate(style.text(name), points[place], color="white" if is_dark else "black", **words)
+        if len(nodes[place]) <= 2:
+            words["color"] = "white" if price is not None and dots.norm(price[place]) < 0.6 else "black"
         else:
-            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
-            ax.annotate(
-                style.text(name, 14), points[place], (0, 14), textcoords="offset points", bbox=box, **words
-            )
+            words["bbox"] = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
+            words |= {"xytext": (0, 14), "textcoords": "offset points"}
+        ax.annotate(style.text(nodes[place], _LETTERS), points[place], **words)
     return dots
+
+
+def _with_room(ax: Axes, points: Floats, nodes: list[str]) -> list[int]:
+    """The nodes whose names can be written without one running into another."""
+    room = 0.85 * ax.bbox.size * 72 / ax.figure.dpi
+    spots = points / max((np.ptp(points, axis=0) / room).max(), 1e-300)
+    widths = np.array([max(13, 5 * min(len(name), _LETTERS)) for name in nodes])
+    named: list[int] = []
+    for place in range(len(nodes)):
+        across, up = np.abs(spots[named] - spots[place]).T
+        if ((across > (widths[named] + widths[place]) / 2) | (up > 12)).all():
+            named.append(place)
+    return named

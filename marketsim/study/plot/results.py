@@ -138,7 +138,7 @@ def _bars(ax: Axes, names: pd.Series, values: pd.Series, colour: Any, labelled: 
         ax.bar_label(bars, [_short(value) for value in values], padding=3, fontsize=8)
     ax.set_yticks(range(len(names)), [style.text(name) for name in names])
     ax.set_ylim(max(len(names), 3) - 0.4, -0.6)
-    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
     ax.margins(x=0.15)
     ax.grid(axis="x", color="#e5e5e5")
 

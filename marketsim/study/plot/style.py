@@ -49,7 +49,9 @@ def axes(ax: Axes | None) -> Axes:
     ax.set_axisbelow(True)
     for axis in (ax.xaxis, ax.yaxis):
         if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            # A factor or an offset in the corner is easily missed, and would run into the title.
             formatter.set_useOffset(False)
+            formatter.set_powerlimits((-6, 12))
     return ax
 
 
