@@ -65,8 +65,9 @@ def submatrix(matrix: Sparse, rows: Mask, columns: Mask) -> Sparse:
 
 def rescaled(matrix: Sparse, rows: Floats, columns: Floats) -> Sparse:
     """diag(rows) · matrix · diag(columns)."""
+    # SciPy sorts indices in place, so two matrices with different values must not share them.
     values = matrix.data * rows[entry_rows(matrix)] * columns[matrix.indices]
-    return sp.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+    return sp.csr_array((values, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
 
 
 def padded(matrix: Sparse, rows: int, columns: int) -> Sparse:

@@ -46,7 +46,9 @@ def examine(setting: Setting, region: Region | None, solution: Solution) -> Find
     z = solution.z if prices is None else _with_smallest_prices(setting, prices, solution.z)
     first = Checked(z, setting.check(z, setting.deadline))
     finding = Finding(z, first.deviations, solution.optimality)
-    if region is not None and len(setting.integers) and first.deviations.gaining.any():
+    # That stationary points go on for ever does not mean that equilibria do.
+    is_endless = solution.optimality == "unbounded" and setting.options.concept == "nash"
+    if region is not None and len(setting.integers) and (first.deviations.gaining.any() or is_endless):
         only_prices_matter = (
             setting.has_price_takers and setting.choice is None and not setting.model.has_continuous_rules
         )

@@ -91,11 +91,8 @@ class PatternMaster:
             row_lower=np.where(is_gradient, -np.inf, program.row_lower),
             row_upper=np.where(is_gradient, np.inf, program.row_upper),
         )
-        for cost in (self.cost, np.zeros(0)):
-            optimum = solve_program(program.with_cost(cost), setting.deadline.share(_SHARE))
-            if optimum.status != "unbounded":
-                break
-        return Proposal(optimum.x, optimum.status == "infeasible")
+        solution = setting.minimise(LPCC(program, np.zeros(0, dtype=int)), self.cost)
+        return Proposal(solution.z, solution.status == "infeasible")
 
     def exclude(self, bits: Indices, values: Floats) -> None:
         self._program = without(self._program, bits, values)

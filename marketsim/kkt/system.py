@@ -37,7 +37,7 @@ class System:
 
         coupling, own, held = _entries(model.coupling), _entries(constraints.own), _entries(constraints.held)
         caps = constraints.size + np.arange(len(self._capped)), self._capped, -np.ones(len(self._capped))
-        row, column, value = map(np.concatenate, zip(own, caps, strict=True))
+        row, column, value = (np.append(own[k], caps[k]) for k in range(3))
         gradient, pulling = self.optimised[coupling[0]], self.optimised[column]
         parts = [
             tuple(each[gradient] for each in coupling),

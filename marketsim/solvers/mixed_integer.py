@@ -4,18 +4,21 @@ import numpy as np
 import scipy.sparse as sp
 from attrs import evolve
 
-from marketsim.arrays import Floats, Sparse, entry_rows, from_entries
+from marketsim.arrays import Floats, Sparse, entry_rows, from_entries, rescaled
 from marketsim.solvers.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.definite import square_root
 from marketsim.solvers.highs import Highs
+from marketsim.solvers.lpcc import LPCC
 from marketsim.solvers.presolve import reduce, typical
 from marketsim.solvers.program import Optimum, Program
+from marketsim.solvers.simplify import scaled
 
 # Two values count as equal within this share of the objective's terms.
 _TIE = 1e-9
 # The part of the time kept back to solve for the continuous columns at the best integers found.
 _KEPT_BACK = 0.1
+_TYPICAL_COST = 1024.0
 
 
 def tie_margin(program: Program, x: Floats) -> float:
@@ -65,7 +68,7 @@ def _search(program: Program, deadline: Deadline, gap: float) -> Optimum:
             if best.x is None:
                 return proposal
             break
-        x, bound = proposal.x[: program.size], max(bound, proposal.bound)
+        x, bound = proposal.x, max(bound, proposal.bound)
         pattern = np.round(x[program.integer]).astype(int).tobytes()
         is_new = pattern not in tried and not _is_closed(program, best, bound, gap)
         exact = _at_integers(program, x, deadline) if is_new else best
@@ -92,7 +95,9 @@ def _branch_on_leak(program: Program, x: Floats, best: Optimum, deadline: Deadli
     leak *= abs(program.matrix).sum(axis=0) + np.abs(program.cost)
     column = int(np.argmax(leak))
     if leak[column] < 1e-9:
-        return best
+        # With no leak, a bound just short of the value is the MILP's feasibility tolerance.
+        is_closed = best.x is not None and best.value - best.bound <= 1e3 * tie_margin(program, best.x)
+        return evolve(best, bound=best.value) if is_closed else best
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[column], upper[column] = np.ceil(x[column]), np.floor(x[column])
     halves = evolve(program, lower=lower), evolve(program, upper=upper)
@@ -123,24 +128,32 @@ def tangents(roots: Sparse, points: list[Floats]) -> tuple[Sparse, Floats]:
 
 
 class _Master:
-    """The MILP whose value never exceeds the program's."""
+    """The MILP whose value never exceeds the program's, in units that suit HiGHS's absolute tolerances."""
 
     def __init__(self, program: Program, gap: float, points: list[Floats]) -> None:
-        # HiGHS's tolerances are absolute, so the costs must not be tiny.
-        self._scale = max(1 / typical(program.cost), 1.0)
-        hessian = None if program.hessian is None else program.hessian * self._scale
-        scaled = evolve(
-            program, cost=program.cost * self._scale, hessian=hessian, offset=program.offset * self._scale
+        in_units = scaled(LPCC(program, np.zeros(0, dtype=int)))
+        self._units = units = in_units.columns
+        cost, hessian = program.cost * units, None
+        if program.hessian is not None:
+            hessian = rescaled(program.hessian, units, units)
+        self._scale = _TYPICAL_COST / typical(cost if hessian is None else np.append(cost, hessian.data))
+        linear, self._roots = outer_approximation(
+            evolve(
+                in_units.lpcc.program,
+                cost=cost * self._scale,
+                hessian=None if hessian is None else hessian * self._scale,
+                offset=program.offset * self._scale,
+            )
         )
-        linear, self._roots = outer_approximation(scaled)
         self._highs = Highs(linear, mip_rel_gap=gap if program.is_linear else gap / 2)
         if points:
             self.add_tangents(points)
 
     def add_tangents(self, points: list[Floats]) -> None:
-        rows, lower = tangents(self._roots, points)
+        rows, lower = tangents(self._roots, [point / self._units for point in points])
         self._highs.add_rows(rows, lower, np.full(len(lower), np.inf))
 
     def solve(self, deadline: Deadline) -> Optimum:
         found = self._highs.solve(deadline)
-        return evolve(found, bound=found.bound / self._scale)
+        x = None if found.x is None else found.x[: len(self._units)] * self._units
+        return evolve(found, x=x, bound=found.bound / self._scale)

@@ -118,3 +118,9 @@ def test_all_tied_commitments_are_equilibria():
     assert len(found) == len(set(found)) == 6
     result = ms.solve(game, maximize=outputs[1] + outputs[3])
     assert (result.summary["objective"], result.summary["proved"]) == (approx(20), True)
+
+
+def test_equilibrium_prices_are_bounded_where_stationary_ones_are_not():
+    game, price, _, _ = market([(0, 50, 20, 0), (10, 50, 30, 100)], 50)
+    assert ms.solve(game, concept="stationary", maximize=price).summary["objective"] == np.inf
+    assert ms.solve(game, maximize=price).summary["objective"] == approx(32)
