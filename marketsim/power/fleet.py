@@ -13,6 +13,9 @@ from marketsim.power.investment import Investment
 from marketsim.power.periods import INSTANT, Periods
 from marketsim.power.units import Unit
 
+# Longer ramps after a start or before a stop add more entries than they save time.
+_TRAJECTORY_PERIODS = 6
+
 
 class Fleet:
     """The `output` and `reserve` of some units, with their `constraints`, running `cost` and `emissions`.
@@ -44,6 +47,11 @@ class Fleet:
         self.at_start = np.minimum(self._each("startup_limit"), self.floor + self.rise)
         self.before_stop = self._each("shutdown_limit")
         self.is_brief = self._each("min_up") <= periods.hours + INSTANT
+        self.after_start = self._trajectory(self.at_start, self.rise, 1)
+        next_fall = np.roll(self.fall, -1, axis=1)
+        self.towards_stop = self._trajectory(
+            np.minimum(self.before_stop, self.floor + next_fall), next_fall, -1
+        )
 
         limits = [*self._output_limits(), *self._ramps()]
         self.constraints = [*limits, *self.commitment.constraints, *self.investment.constraints]
@@ -67,8 +75,13 @@ class Fleet:
         always = cells.pick(np.where(self.switched, 0, level))
         return self.on.at(cells, level) + (always if always.any() else 0.0)
 
-    def _reachable(self, cells: Cells, level: Floats, stop_first: bool = False) -> Term:
-        """The least of `level` and what the unit can give, being off, just started or about to stop."""
+    def _reachable(
+        self, cells: Cells, level: Floats, *, with_reserve: bool, stop_first: bool = False
+    ) -> Term:
+        """The least of `level` and what the unit can give, being off, lately started or soon to stop.
+
+        Reserve is not bound by the ramp down, so a sum `with_reserve` heeds only the next stop.
+        """
         if not self.start.cells:
             return self._when_on(cells, level)
         level = np.where(cells.mask, level, 0)
@@ -79,7 +92,26 @@ class Fleet:
         else:
             stopping = np.maximum(stopping - starting * self.is_brief, 0)
         lost = self.start.at(cells, starting) + self.stop.at(cells, stopping, lag=-1)
+        for lag, most in self.after_start:
+            lost += self.start.at(cells, np.maximum(level - most, 0), lag)
+        for lead, most in () if with_reserve else self.towards_stop:
+            lost += self.stop.at(cells, np.maximum(level - most, 0), -1 - lead)
         return self._when_on(cells, level) - lost
+
+    def _trajectory(self, first: Floats, ramp: Floats, direction: int) -> list[tuple[int, Floats]]:
+        """The most that a unit gives 1, 2, ... periods after a start (direction 1) or before its last (−1).
+
+        Each side reaches half the minimum up time at most, so that only one of all these can apply.
+        """
+        hours, steps = self.periods.hours, []
+        room = np.where(self.start.cells.mask, self._each("min_up") - hours, 0) / 2 - INSTANT
+        for count in range(1, _TRAJECTORY_PERIODS + 1):
+            first, room = np.roll(first, direction, axis=1) + ramp, room - np.roll(hours, direction * count)
+            binds = (room > 0) & (first < self.ceiling)
+            if not binds.any():
+                break
+            steps.append((count, np.where(binds, first, np.inf)))
+        return steps
 
     def _output_limits(self) -> list[cp.Constraint]:
         limits = []
@@ -92,7 +124,7 @@ class Fleet:
         brief = self.start.cells.where(self.is_brief & limits_both & ~is_last)
         for cells, name in ((capped, "capacity"), (brief, "shutdown limit")):
             if cells:
-                most = self._reachable(cells, self.ceiling, stop_first=cells is brief)
+                most = self._reachable(cells, self.ceiling, with_reserve=True, stop_first=cells is brief)
                 limits.append(
                     cells.constraint(self.output.at(cells) + self.reserve.at(cells) <= most, name, "MW")
                 )
@@ -146,7 +178,7 @@ class Fleet:
                     level[row] = self.units[row].cost_curve[corner][0]
                     steeper[row] = slopes[corner] - slopes[corner - 1]
             if cells := self.cells.where((level < self.ceiling) & (steeper > 0)):
-                beyond = cp.pos(self.output.at(cells) - self._reachable(cells, level))
+                beyond = cp.pos(self.output.at(cells) - self._reachable(cells, level, with_reserve=False))
                 cost += Block(cells, beyond).dot(steeper * hours)
         return cost
 

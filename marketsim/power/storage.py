@@ -44,9 +44,7 @@ class StorageOperator(Participant):
             if self.model != "service":
                 raise InputError(f'{fields.title} has customers, so give it model="service".')
         if self.model == "service" and self.market_power:
-            raise InputError(
-                f"{fields.title} is a service: it takes tariffs as given. Leave out market_power."
-            )
+            raise InputError(f"{fields.title} takes its tariffs as given. Leave out market_power.")
         for store in self.stores if self.model == "service" else ():
             if store.initial or store.final:
                 raise InputError(
@@ -95,7 +93,7 @@ def _running_cost(plants: Plants, level: Block, discharge: Block) -> Term:
 
 @define(eq=False)
 class Rented:
-    """A producer's use of others' stores: the power `released` net of charging, its `rent`, its constraints."""
+    """A producer's use of others' stores: the power `released` net of charging, and its `rent`."""
 
     released: list[Quantity] = field(factory=list)
     rent: Term = 0.0

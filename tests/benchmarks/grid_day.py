@@ -25,7 +25,7 @@ def ours(grid, shape):
 
 
 def tables(grid, shape, path):
-    """Write the day as arguments for PyPSA's `add`. Its lines have no phase shift, so all are transformers."""
+    """Write the day as arguments for PyPSA's `add`. Only its transformers can shift the phase."""
     import numpy as np
     import pandas as pd
 
