@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg.blas import dger
 
 from marketsim.arrays import Floats, Indices, Mask, largest
 from marketsim.solvers.bcmlcp import BCMLCP
 from marketsim.solvers.deadline import Deadline
 
-LARGEST_SIZE = 600
+LARGEST_SIZE = 400
 _COVERING_VECTORS = 4
 _PIVOTS_A_ROW = 20
 _SMALLEST_PIVOT = 1e-11
@@ -37,7 +36,7 @@ def _eliminate_free(problem: BCMLCP) -> tuple[Floats, Mask]:
 
     The row of a solved variable gives its value; the equations that are left take the other free rows.
     """
-    table = np.asfortranarray(np.column_stack([problem.M.toarray(), problem.q]))
+    table = np.column_stack([problem.M.toarray(), problem.q])
     solved, left = np.zeros(problem.size, dtype=bool), problem.free
     while len(left):
         block = np.abs(table[np.ix_(left, left)])
@@ -46,10 +45,19 @@ def _eliminate_free(problem: BCMLCP) -> tuple[Floats, Mask]:
             break
         table[[row, column]] = table[[column, row]]
         value = -table[column] / table[column, column]
-        table = dger(1.0, table[:, column].copy(), value, a=table, overwrite_a=True)
+        _add_multiples(table, column, value)
         table[column], table[:, column] = value, 0.0
         solved[column], left = True, left[left != column]
     return table, solved
+
+
+def _add_multiples(table: Floats, column: int, row: Floats) -> None:
+    """Add `row` to each row of the table, times its entry in the column.
+
+    BLAS would do it on several threads, which on a busy machine wait for each other at every pivot.
+    """
+    touched = np.flatnonzero(table[:, column])
+    table[touched] += table[touched, column, None] * row
 
 
 def _follow_path(matrix: Floats, q: Floats, cover: Floats, deadline: Deadline) -> Floats | None:
@@ -57,12 +65,12 @@ def _follow_path(matrix: Floats, q: Floats, cover: Floats, deadline: Deadline) -
     size = len(q)
     if (q >= 0).all():
         return np.zeros(size)
-    table = np.asfortranarray(np.column_stack([np.eye(size), -matrix, -cover, q]))
+    table = np.column_stack([np.eye(size), -matrix, -cover, q])
     basis, entering = np.arange(size), 2 * size
     first = row = size - 1 - int(np.argmin((q / cover)[::-1]))
     for _ in range(_PIVOTS_A_ROW * size + 50):
         pivot_row = table[row] / table[row, entering]
-        table = dger(-1.0, table[:, entering].copy(), pivot_row, a=table, overwrite_a=True)
+        _add_multiples(table, entering, -pivot_row)
         table[row] = pivot_row
         leaving, basis[row] = basis[row], entering
         if leaving == 2 * size or table[first, -1] < 1e-13 * largest(q):

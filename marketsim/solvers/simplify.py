@@ -19,6 +19,10 @@ _SCALING_PASSES = 12
 
 def simplified(lpcc: LPCC) -> LPCC:
     """The same rows and columns, with fixed columns moved to the sides and evident pairs settled."""
+    if not lpcc.program.matrix.has_canonical_format:
+        matrix = lpcc.program.matrix.copy()
+        matrix.sum_duplicates()
+        lpcc = lpcc.with_program(evolve(lpcc.program, matrix=matrix))
     while True:
         program, pairs = _without_fixed_entries(lpcc.program), lpcc.pairs
         constant = (np.diff(program.matrix.indptr) == 0)[pairs]

@@ -113,6 +113,14 @@ def test_a_search_cut_short_returns_its_best_point_as_open():
     assert lpcc.program.value(answer.z) >= least
 
 
+def test_a_matrix_with_unsorted_entries_is_left_as_it_is():
+    lpcc = either_or(2)
+    row = sp.csr_array((np.array([1.0, 2.0]), np.array([1, 0]), np.array([0, 2])), shape=(1, 2))
+    lpcc = lpcc.with_program(lpcc.program.with_rows(row, 2.0, 2.0))
+    assert minimise(lpcc, [1, 1]).z.tolist() == [1, 0]
+    assert lpcc.program.matrix.toarray()[2].tolist() == [2, 1]
+
+
 def test_no_pairs_at_all():
     program = BCMLCP(np.zeros((2, 2)), [0, 0], binary=[1]).program()
     capped = LPCC(program.with_rows(sp.csr_array([[2.0, 3.0]]), -np.inf, 4.0), np.zeros(0, dtype=int))
