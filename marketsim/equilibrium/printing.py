@@ -40,7 +40,9 @@ def result_text(
         lines += textwrap.wrap(printable(message), _WIDTH, initial_indent="- ", subsequent_indent="  ")
     if len(messages) > _MESSAGES:
         lines.append(f"- … and {len(messages) - _MESSAGES} more messages")
-    figures = dict(summary) | ({} if math.isnan(residual) else {"residual": f"{residual:.0e}"})
+    figures = dict(summary) | (
+        {} if math.isnan(residual) else {"residual": f"{residual:.0e}" if residual else "0"}
+    )
     if figures:
         listed = ", ".join(f"{name}={cell_text(value)}" for name, value in figures.items())
         lines += ["", *textwrap.wrap(listed, _WIDTH)]
