@@ -15,7 +15,7 @@ from marketsim.solvers.simplify import parts, scaled, simplified
 
 # Only a solution this exact may stand for all the others.
 _EXACT = 1e-11
-# Up to this many entries, a verdict of HiGHS's is put to the search as well.
+# Up to this many entries, an `infeasible` from HiGHS is put to the search as well.
 _CHECKED_ENTRIES = 20_000
 
 
@@ -24,18 +24,16 @@ def solve_automatically(lpcc: LPCC, deadline: Deadline, known: Floats | None = N
     if not len(lpcc.pairs):
         return _without_pairs(lpcc, deadline)
     program, core = lpcc.program, core_of(lpcc)
-    is_square = (core | (program.lower == program.upper)).all()
+    is_square = bool((core | (program.lower == program.upper)).all())
     if core[lpcc.pairs].any() and is_semidefinite(symmetric_part((square := square_part(lpcc, core)).M)):
         z = solve_locally(LPCC.of(square), np.ones(square.size, dtype=bool), True, deadline)
-        if z is not None and is_square and not program.cost.any():
-            x = program.lower.copy()
-            x[core] = z
-            if lpcc.residual(x) <= _EXACT:
-                return Solution("solved", x)
         if z is not None and square.residual(z) <= _EXACT:
-            on_it = solve_automatically(simplified(on_face(lpcc, core, z)), deadline, known)
-            if on_it.z is None or lpcc.residual(on_it.z) <= 100 * _EXACT:
-                return on_it
+            x = np.where(program.lower == program.upper, program.lower, 0.0)
+            x[core] = z
+            if is_square and not program.cost.any() and lpcc.residual(x) <= _EXACT:
+                return Solution("solved", x)
+            if solution := _over_face(lpcc, core, np.where(core, x, 0.0), deadline):
+                return solution
     elif len(split := list(parts(lpcc))) > 1:
         return _in_parts(split, deadline, known)
     elif is_square and known is None:
@@ -43,6 +41,16 @@ def solve_automatically(lpcc: LPCC, deadline: Deadline, known: Floats | None = N
     if known is not None and not program.cost.any():
         return Solution("solved", known)
     return search_completely(lpcc, known, deadline)
+
+
+def _over_face(lpcc: LPCC, core: Mask, x: Floats, deadline: Deadline) -> Solution | None:
+    """The answer from all the solutions of a monotone core, of which x is one; None if rounding spoils it."""
+    found = solve_automatically(simplified(on_face(lpcc, core, x)), deadline)
+    if found.z is None:
+        return _second_opinion(lpcc, deadline) if found.status == "infeasible" else None
+    problem = scaled(lpcc)
+    z = projected(problem, (x + found.z) / problem.columns, deadline)
+    return None if z is None else evolve(found, z=z * problem.columns)
 
 
 def _without_pairs(lpcc: LPCC, deadline: Deadline) -> Solution:
@@ -56,7 +64,12 @@ def _without_pairs(lpcc: LPCC, deadline: Deadline) -> Solution:
         return Solution("solved", x * problem.columns, "proved" if found.status == "optimal" else "open")
     if found.status != "infeasible":
         return search_completely(lpcc, None, deadline)
-    second = search_briefly(lpcc, deadline) if program.matrix.nnz <= _CHECKED_ENTRIES else None
+    return _second_opinion(lpcc, deadline)
+
+
+def _second_opinion(lpcc: LPCC, deadline: Deadline) -> Solution:
+    """`infeasible`, unless a brief search says otherwise."""
+    second = search_briefly(lpcc, deadline) if lpcc.program.matrix.nnz <= _CHECKED_ENTRIES else None
     return second or Solution("infeasible")
 
 

@@ -17,7 +17,7 @@ from marketsim.solvers.lemke import LARGEST_SIZE, lemke
 from marketsim.solvers.lpcc import LPCC
 from marketsim.solvers.newton import newton
 from marketsim.solvers.piece import best_in_piece
-from marketsim.solvers.simplify import scaled
+from marketsim.solvers.simplify import centred, scaled
 
 _NOISE = 1e-11
 
@@ -91,15 +91,16 @@ def _approximations(problem: BCMLCP, monotone: bool, deadline: Deadline) -> Iter
         yield from method(problem, deadline)
 
 
-def on_face(lpcc: LPCC, core: Mask, z: Floats) -> LPCC:
-    """The same problem with linear conditions in place of the pairs of a monotone core, which z solves."""
+def on_face(lpcc: LPCC, core: Mask, x: Floats) -> LPCC:
+    """The problem in the steps from x, which solves a monotone core, and with no pairs left in that core."""
     square, index, size = square_part(lpcc, core), np.flatnonzero(core), len(core)
     units, curved = scaled(LPCC.of(square)).columns, symmetric_part(square.M)
-    x, noise = np.zeros((2, size))
-    x[core], noise[core] = z, _NOISE * units * max(largest(z / units), 1.0)
+    noise = np.zeros(size)
+    noise[core] = _NOISE * units * max(largest(x[core] / units), 1.0)
     curvature = from_entries(index[entry_rows(curved)], index[curved.indices], curved.data, (size, size))
     # A face wants a row for every column.
     missing = sp.csr_array((max(size - len(lpcc.program.row_lower), 0), size))
-    return solution_face(
+    face = solution_face(
         lpcc.with_program(lpcc.program.with_rows(missing, -np.inf)), x, noise, core, curvature
     )
+    return face.with_program(centred(face.program, x))

@@ -15,7 +15,7 @@ from marketsim.solvers.program import Optimum, Program
 from marketsim.solvers.relaxation import elastic
 from marketsim.solvers.simplify import Scaled, in_units
 
-_EXACT = 1e-12
+_EXACT = 1e-14
 _NEARLY_EXACT = 1e-10
 _ACCEPTED = 1e-8
 _MAGNIFIED = 1e-5
@@ -26,10 +26,7 @@ def best_in_piece(problem: Scaled, x: Floats, deadline: Deadline, zero: Mask | N
 
     `zero` flags the pairs whose column is held at 0; by default the piece is the one nearest to x.
     """
-    lpcc = problem.lpcc
-    zero = lpcc.nearer_zero(x) if zero is None else zero
-    piece = lpcc.with_sides(zero, ~zero).program
-    piece = piece.with_fixed(piece.integer, np.round(x[piece.integer]))
+    piece = _piece(problem, x, zero)
     found = solve_convex(piece, deadline) if piece.cost.any() else Optimum("optimal", x)
     best = None if found.x is None else _polished(problem, piece, found.x, deadline)
     if best is not None:
@@ -43,11 +40,16 @@ def best_in_piece(problem: Scaled, x: Floats, deadline: Deadline, zero: Mask | N
 
 
 def projected(problem: Scaled, x: Floats, deadline: Deadline) -> Floats | None:
-    """The solution next to x of a problem with no pairs, or None if none is found."""
-    program = problem.lpcc.program
-    piece = program.with_fixed(program.integer, x[program.integer]).with_cost(np.zeros(0))
+    """The solution next to x, or None if none is found."""
+    piece = _piece(problem, x, None).with_cost(np.zeros(0))
     near, error = _moved(problem, piece, x, deadline)
     return near if error <= _ACCEPTED else None
+
+
+def _piece(problem: Scaled, x: Floats, zero: Mask | None) -> Program:
+    zero = problem.lpcc.nearer_zero(x) if zero is None else zero
+    program = problem.lpcc.with_sides(zero, ~zero).program
+    return program.with_fixed(program.integer, np.round(x[program.integer]))
 
 
 def _polished(problem: Scaled, piece: Program, x: Floats, deadline: Deadline) -> Floats | None:

@@ -46,6 +46,8 @@ class Relaxation:
         self._highs = Highs(self._program, presolve="off")
         self.lower = np.concatenate([program.row_lower, program.lower])
         self.upper = np.concatenate([program.row_upper, program.upper])
+        ends = np.concatenate([self.lower, self.upper])
+        self._noise = min(1e-14 * largest(ends[np.isfinite(ends)]), 1e-7)
 
     def set_range(self, position: int, lower: float, upper: float) -> None:
         self.lower[position], self.upper[position] = lower, upper
@@ -88,7 +90,9 @@ class Relaxation:
     def _refuted(self, weights: Floats) -> Outcome | None:
         """Farkas's lemma: under the weights the rows add up to 0 ≥ something positive."""
         proof = self._certified(np.zeros(self._program.size), weights, margin=-_ROUNDING)
-        return evolve(proof, bound=np.inf) if proof.bound > 0 else None
+        # A small side may be what is left of large terms that cancel, and carry their rounding.
+        noise = self._noise * float((self._sizes @ np.abs(weights)).sum())
+        return evolve(proof, bound=np.inf) if proof.bound > noise else None
 
     def _certified(self, cost: Floats, duals: Floats, margin: float = _TIE) -> Outcome:
         """Weak duality, recomputed. The bound is raised by `margin` times the size of its terms."""

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from attrs import evolve, frozen
 from scipy.sparse.csgraph import connected_components
 
-from marketsim.arrays import Floats, Mask, entry_rows, largest, maxima, rescaled, sums
+from marketsim.arrays import Floats, Indices, Mask, entry_rows, largest, maxima, rescaled, sums
 from marketsim.solvers.lpcc import LPCC
 from marketsim.solvers.presolve import typical
 from marketsim.solvers.program import Program
@@ -43,14 +43,28 @@ def _without_fixed_entries(program: Program) -> Program:
         return program
     owner, count = entry_rows(matrix), matrix.shape[0]
     terms = matrix.data[dropped] * np.where(fixed, program.lower, 0.0)[matrix.indices[dropped]]
-    shift, noise = sums(owner[dropped], terms, count), _CANCELLED * sums(owner[dropped], np.abs(terms), count)
+    program = _less_terms(program, owner[dropped], terms)
+    pointers = np.concatenate([[0], np.cumsum(np.bincount(owner[~dropped], minlength=count))])
+    rest = sp.csr_array((matrix.data[~dropped], matrix.indices[~dropped], pointers), shape=matrix.shape)
+    return evolve(program, matrix=rest)
+
+
+def _less_terms(program: Program, rows: Indices, terms: Floats) -> Program:
+    """Take terms from both sides of their rows. A side that they cancel becomes exactly 0."""
+    count = len(program.row_lower)
+    shift, noise = sums(rows, terms, count), _CANCELLED * sums(rows, np.abs(terms), count)
     low, high = (
         np.where(np.abs(side - shift) <= noise, 0.0, side - shift)
         for side in (program.row_lower, program.row_upper)
     )
-    pointers = np.concatenate([[0], np.cumsum(np.bincount(owner[~dropped], minlength=count))])
-    rest = sp.csr_array((matrix.data[~dropped], matrix.indices[~dropped], pointers), shape=matrix.shape)
-    return evolve(program, matrix=rest, row_lower=low, row_upper=high)
+    return evolve(program, row_lower=low, row_upper=high)
+
+
+def centred(program: Program, x: Floats) -> Program:
+    """The program in the steps from x. Equations that x meets then agree exactly, however many they are."""
+    matrix = program.matrix
+    program = _less_terms(program, entry_rows(matrix), matrix.data * x[matrix.indices])
+    return evolve(program, lower=program.lower - x, upper=program.upper - x)
 
 
 @frozen(eq=False)

@@ -58,9 +58,7 @@ def main(folder, seconds):
     problems = [(ms.BCMLCP(each["M"], each["q"], each["free"]), each["has_solution"]) for each in files]
     solvers = {method: (by_marketsim, method) for method in METHODS}
     solvers |= {f"plain big-M, M = {bound:.0e}": (by_plain_big_m, bound) for bound in (1e2, 1e4, 1e8)}
-    print(
-        "| Method | Right | of them by the complete search | Wrong | No verdict | Slowest, s | All, s | All / auto |"
-    )
+    print("| Method | Right | of them by search | Wrong | No verdict | Slowest, s | All, s | All / auto |")
     print(f"|{'---|' * 8}")
     totals = []
     for name, (solve, setting) in solvers.items():

@@ -83,7 +83,10 @@ def on_off_market(seed, money=1.0, quantity=1.0):
 
 @frozen(eq=False)
 class _Oligopoly:
-    """Firm i earns (margin − own·q − cross·q_rivals)·q − kink·|q − target| − (fixed + crowding·on_rivals)·on."""
+    """Firm i earns (margin − own·q − cross·q_rivals)·q − kink·|q − target| − fee·on.
+
+    Its fee is fixed + crowding·on_rivals.
+    """
 
     margin: np.ndarray
     own: np.ndarray
@@ -161,7 +164,7 @@ class _Oligopoly:
 
 
 def entry_game(seed, money=1.0, quantity=1.0):
-    """Firms choose whether to enter, and how much to make. Cross effects are lopsided in two games of three."""
+    """Firms choose whether to enter and how much to make. Two games in three have lopsided cross effects."""
     firms = _Oligopoly.drawn(np.random.default_rng(seed), symmetric=seed % 3 == 0, kinked=seed % 4 == 0)
     count = len(firms.own)
     ons = [cp.Variable(boolean=True, name=f"on{i}") for i in range(count)]
@@ -189,7 +192,7 @@ def shared_cap_game(seed, money=1.0, quantity=1.0):
 
 
 def knapsack_game(seed, money=1.0):
-    """Each player packs items whose worth depends on the rivals' packing. In one game of three, up to two of each."""
+    """Each player packs items whose worth depends on the rivals' packs; in some games up to two of each."""
     rng = np.random.default_rng(seed)
     count, items, most = int(rng.integers(2, 4)), int(rng.integers(2, 4)), 2 if seed % 3 == 0 else 1
     worth, weights = rng.integers(0, 6, (count, items)), rng.integers(1, 5, (count, items))

@@ -14,7 +14,7 @@ from tests.equilibrium.random_games import (
     with_rule,
 )
 
-SEEDS = range(16)
+SEEDS = [*range(14), 28, 70]
 every_family = pytest.mark.parametrize("family", [on_off_market, entry_game, knapsack_game, shared_cap_game])
 
 

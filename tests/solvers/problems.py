@@ -146,3 +146,29 @@ def transport(nodes, seed=0, curvature=0.0):
     return BCMLCP(
         matrix, np.concatenate([rng.integers(1, 4, links), -demand]), links + np.arange(side * side)
     )
+
+
+def degenerate_kkt(seed):
+    """A monotone problem with an objective, a rule and binaries. Its solutions are seldom unique or bounded."""
+    rng = np.random.default_rng(seed)
+    size, count, bits = rng.integers(2, 9), rng.integers(1, 7), rng.integers(0, 3) * (seed % 2)
+    total = size + count + bits
+
+    def whole(*shape):
+        return rng.integers(-2, 3, shape) * (rng.random(shape) < 0.5) * 1.0
+
+    rows, root, skew = (
+        whole(count, size),
+        whole(rng.integers(0, 3), size),
+        whole(size, size) * rng.integers(2),
+    )
+    matrix = np.zeros((total, total))
+    matrix[:size, : size + count] = np.hstack([root.T @ root + skew - skew.T, -rows.T])
+    matrix[size : size + count] = np.hstack([rows, np.zeros((count, count)), 2 * whole(count, bits)])
+    is_bit = np.arange(total) >= size + count
+    is_free = (rng.random(total) < 0.2) & ~is_bit
+    z = rng.integers(0, np.where(is_bit, 2, 3)) * (rng.random(total) < 0.6)
+    q = (z == 0) * rng.integers(0, 2, total) * ~(is_free | is_bit) - matrix @ z
+    lpcc = LPCC.of(BCMLCP(matrix, q, np.flatnonzero(is_free), np.flatnonzero(is_bit)))
+    program = lpcc.program.with_rows(sp.csr_array(whole(1, total)), float(rng.integers(-6, 2)))
+    return lpcc.with_program(program.with_cost(whole(total)))

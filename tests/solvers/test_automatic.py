@@ -13,8 +13,8 @@ from marketsim.solvers.lemke import lemke
 from marketsim.solvers.lpcc import LPCC
 from marketsim.solvers.methods import solve_lpcc
 from marketsim.solvers.newton import newton
-from marketsim.solvers.simplify import scaled
-from tests.solvers.problems import cournot, public_problem, transport, violation
+from marketsim.solvers.simplify import in_units, scaled
+from tests.solvers.problems import cournot, degenerate_kkt, public_problem, transport, violation
 
 
 def minimise(lpcc, cost, deadline=None):
@@ -63,6 +63,21 @@ def test_a_large_monotone_problem_with_no_solution():
     q = problem.q.copy()
     q[-1] += 1e-3
     assert solve_bcmlcp(BCMLCP(problem.M, q, problem.free)).status == "infeasible"
+
+
+def test_the_face_in_wild_units_agrees_with_the_search_alone():
+    for seed in range(60):
+        lpcc = degenerate_kkt(seed)
+        search = Search(scaled(lpcc))
+        search.run(Deadline())
+        expected, program = search.solution(), lpcc.program
+        units = np.where(program.integer, 1, 10 ** np.random.default_rng(seed).uniform(-4, 4, program.size))
+        answer = solve_lpcc(
+            lpcc.with_program(in_units(program, np.append(1 / units, 1), units)), deadline=Deadline()
+        )
+        assert (answer.status, answer.optimality) == (expected.status, expected.optimality), seed
+        if answer.z is not None and answer.optimality == "proved":
+            assert program.value(answer.z * units) == pytest.approx(program.value(expected.z), abs=1e-8), seed
 
 
 def either_or(count):
