@@ -110,6 +110,11 @@ def _select(model: Model, options: Options, deadline: Deadline) -> _Found:
         return _Found(state)
     ties = Ties.of(state)
     moves = best_moves(ties, deadline)
+    if state.travels_free.any() and (moves.x is None or model.objective is not None):
+        message = (
+            "An elastic class travels at no cost; equilibria with other numbers of its trips were not tried."
+        )
+        return _Found(None if moves.x is None else ties.after(moves.x), message=message)
     if moves.status == "infeasible":
         # The flows are not exact, so the verdict must stand with far more room than they can be off.
         if best_moves(Ties.of(state, 1e-7), deadline, 1e-9, RULE_TOLERANCE).status == "infeasible":

@@ -79,7 +79,7 @@ class ODClass(Player):
     vehicle: Vehicle = field(default=CAR, converter=_vehicle, kw_only=True)
     paths: Sequence[Path] | None = field(default=None, kw_only=True)
     name: str = field(default="", kw_only=True)
-    _seat: tuple[Choice, cp.Expression] | None = field(default=None, kw_only=True)
+    _seat: tuple[Choice, cp.Expression] | None = field(default=None, init=False)
 
     def __attrs_post_init__(self) -> None:
         name = checked_name(self.name or class_name(self.origin, self.destination, self.vehicle), "class")
@@ -135,6 +135,12 @@ class ODClass(Player):
 
     def __repr__(self) -> str:
         return f"ODClass({self.name!r})"
+
+
+def seated(player: ODClass, choice: Choice, costs: cp.Expression) -> ODClass:
+    """The class with its place in a game: what it may choose, and what each way costs."""
+    object.__setattr__(player, "_seat", (choice, costs))
+    return player
 
 
 def move_words(trips: float, way: str) -> str:

@@ -74,6 +74,11 @@ class State:
         classes = self.model.classes
         return np.maximum(classes.demand - classes.slope * np.maximum(self.least, 0.0), 0.0)
 
+    @property
+    def travels_free(self) -> Mask:
+        """The elastic classes whose trips cost nothing, and which may therefore exceed their demand."""
+        return (self.model.classes.slope > 0) & (self.least <= 1e-9 * self.cost_scale)
+
     @cached_property
     def payoff(self) -> Floats:
         return self.benefit(self.trips) - self._by_class(self.paths.flow * self.path_costs)
@@ -119,7 +124,7 @@ class State:
         owner = self.paths.owner
         excess = (self.path_costs - self.least[owner]) / np.maximum(self._path_sizes, self.cost_scale)
         error = self.trips - self.best_trips
-        error[(self.model.classes.slope > 0) & (error > 0) & (self.least <= 1e-9 * self.cost_scale)] = 0.0
+        error[self.travels_free & (error > 0)] = 0.0
         return max(
             largest(np.minimum(self.paths.flow / self._demand_scale[owner], excess)),
             largest(error / self._demand_scale),

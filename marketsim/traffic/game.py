@@ -83,15 +83,12 @@ class TrafficGame(Game):
             raise InputError(f"The game has no class {name!r}. {suggest(name, names[:5000])}")
         return self.players[names.index(name)]
 
-    def share_range(self, path: Path, **options: Any) -> tuple[float, float]:
-        """The least and the greatest share of its trips that a path has in any equilibrium, rules aside.
-
-        `options` are those of `solve`.
-        """
+    def share_range(
+        self, path: Path, *, method: str = "auto", time_limit: float | None = None
+    ) -> tuple[float, float]:
+        """The least and the greatest share of its trips that a path has in any equilibrium, rules aside."""
         self.network.positions(path)
-        settings = Options(**options)
-        if settings.maximize is not None or settings.minimize is not None:
-            raise InputError("share_range chooses among equilibria itself. Leave out maximize and minimize.")
+        settings = Options(method=method, time_limit=time_limit)
         deadline, shares = Deadline.after(settings.time_limit), []
         for choice in ({"minimize": path.flow}, {"maximize": path.flow}):
             result = self._solve(evolve(self._model.without_selection(), **choice), settings, deadline)

@@ -16,7 +16,7 @@ from marketsim.game.players import Agent
 from marketsim.game.prices import as_expression, given
 from marketsim.game.rules import IfThen, Rule
 from marketsim.traffic import tables
-from marketsim.traffic.demand import ODClass
+from marketsim.traffic.demand import ODClass, seated
 from marketsim.traffic.deviation import State
 from marketsim.traffic.expressions import Restated, substituted
 from marketsim.traffic.listing import too_many_paths
@@ -136,7 +136,7 @@ class Players(Sequence[ODClass]):
         classes, nodes = self.model.classes, self.model.network.nodes
         choice, ways = self.model.choices.of(each)
         costs = ways.incidence @ self._link_costs[classes.vehicle[each]] + self.model.terms(ways)
-        return ODClass(
+        player = ODClass(
             nodes[classes.origin[each]],
             nodes[classes.destination[each]],
             float(classes.demand[each]),
@@ -144,8 +144,8 @@ class Players(Sequence[ODClass]):
             vehicle=classes.vehicles[classes.vehicle[each]],
             paths=classes.given.get(each),
             name=classes.names[each],
-            seat=(choice, costs),
         )
+        return seated(player, choice, costs)
 
 
 @frozen(eq=False, repr=False, slots=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import cvxpy as cp
@@ -63,6 +63,8 @@ class Network:
     length: Floats
     toll: Floats
     delays: Delays
+    _table: pd.DataFrame
+    _interactions: Mapping[tuple[Any, Any], float]
 
     def __init__(
         self,
@@ -84,8 +86,28 @@ class Network:
         xy[: len(places)] = np.reshape([_point(node, place) for node, place in places.items()], (-1, 2))
         values = _numbers(table, names)
         delays = _delays(values, names, interactions or {})
-        capacity, length, toll = values["capacity"], values["length"], values["toll"]
-        self.__attrs_init__(names, tuple(nodes), tail, head, is_zone, xy, capacity, length, toll, delays)
+        stated = pd.DataFrame({"link": names, "from": ends[0], "to": ends[1]} | values)
+        arrays: list[Any] = [tail, head, is_zone, xy, values["capacity"], values["length"], values["toll"]]
+        # A change made in place would not reach the delays.
+        for array in arrays:
+            array.flags.writeable = False
+        parts: list[Any] = [names, tuple(nodes), *arrays, delays, stated, dict(interactions or {})]
+        self.__attrs_init__(*parts)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A copy of the links, to change and pass to `with_links`."""
+        return self._table.copy()
+
+    def with_links(self, links: Iterable[Link] | pd.DataFrame) -> "Network":
+        """A network of other links, with the same zones, coordinates and interactions."""
+        table = _table(links)
+        places = {
+            node: xy for node, xy in zip(self.nodes, self.coordinates, strict=True) if np.isfinite(xy[0])
+        }
+        known = {*places, *labels([*table["from"], *table["to"]], "A link's node")}
+        zones = [node for node in compress(self.nodes, self.is_zone) if node in known]
+        return Network(table, zones=zones, coordinates=places, interactions=self._interactions)
 
     @classmethod
     def from_networkx(cls, graph: Any, *, zones: Iterable[Any] = ()) -> "Network":

@@ -161,10 +161,8 @@ def main(root, *names):
             f"Compiling takes {cold['first'] - warm['first']:.1f} s, once. The first solve of a process takes"
         )
         print(f"{warm['first'] - warm['solve']:.2f} s more than those below, to load numba and the kernel.\n")
-        print(
-            "| Network | solve | pytraf | Ratio | AequilibraE to 1e-4 | Command | pytraf script | Ratio | Memory |"
-        )
-        print("|---|---|---|---|---|---|---|---|---|")
+        print("| Network | solve | pytraf | Ratio | AequilibraE to 1e-4 |", end="")
+        print(" Command | pytraf script | Ratio | Memory |\n" + "|---" * 9 + "|")
         for folder in folders:
             own, rust, other, whole = (
                 timed(__file__, task, folder) for task in ("ours", "pytraf", "aequilibrae", "command")
@@ -176,9 +174,8 @@ def main(root, *names):
             print(f"| {folder.name} | {' | '.join(cells)} |", flush=True)
         print("\n| Network | Measure | Time |\n|---|---|---|")
         for name in names or ("SiouxFalls", "Chicago-Sketch"):
-            print(
-                f"| {name} | added by an equity rule | {timed(__file__, 'equity', Path(root) / name)['more']:.2f} s |"
-            )
+            more = timed(__file__, "equity", Path(root) / name)["more"]
+            print(f"| {name} | added by an equity rule | {more:.2f} s |")
         for threads in () if names else sorted({1, os.cpu_count()}):
             os.environ["NUMBA_NUM_THREADS"] = str(threads)
             spent = timed(__file__, "ours", Path(root) / "Berlin-Center")["solve"]

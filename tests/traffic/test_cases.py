@@ -121,6 +121,13 @@ def test_a_path_has_a_cost_of_its_own(term, expected):
     )
 
 
+def test_a_path_that_pays_its_drivers_draws_more_than_the_demand():
+    network = two_roads()
+    game = TrafficGame(network, ODClass(1, 2, 5, slope=1), path_costs={network.path(links=[1]): -50})
+    result = ms.solve(game)
+    assert (result.status, flows(result)) == ("equilibrium", approx([40, 0]))
+
+
 def test_given_paths_confine_a_class_and_keep_their_order():
     network = Network([Link(1, 2, 1), Link(1, 2, 10, 1), Link(1, 2, 20, 1), Link(1, 2, 99)])
     result = ms.solve(

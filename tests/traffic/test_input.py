@@ -39,6 +39,15 @@ def test_a_matrix_of_trips_and_a_changed_table():
     )
 
 
+def test_a_changed_network_keeps_its_zones():
+    network = Network([Link(1, 3, 1), Link(3, 2, 1), Link(1, 2, 10, capacity=10, b=1, power=1)], zones=[3])
+    with pytest.raises(ValueError, match="read-only"):
+        network.capacity[2] = 30
+    links = network.table
+    links.loc[links["link"] == "3", "capacity"] = 30
+    assert ms.solve(thirty_trips(network.with_links(links))).tables["od"]["cost"].tolist() == approx([20])
+
+
 def test_a_networkx_graph():
     graph = nx.MultiGraph(
         [((0, 0), (0, 1), {"time": 10, "slope": 1}), ((0, 0), (0, 1), {"time": 20, "slope": 1})]

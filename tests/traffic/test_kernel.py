@@ -165,7 +165,9 @@ def test_code_is_compiled_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "job.py").write_text(
         "from compiling import compiled\nassert compiled(lambda x: x + 1)(1) == 2\n"
     )
-    blocked = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "__pycache__"))
+    blocked = {"PYTHONPATH": str(ROOT)} | dict.fromkeys(
+        ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "__pycache__")
+    )
     subprocess.run(
         [sys.executable, "job.py"], check=True, cwd=tmp_path, env=os.environ | blocked, timeout=120
     )

@@ -49,6 +49,12 @@ def test_a_choice_in_solve_overrides_that_of_the_game():
     assert game.share_range(road(2)) == approx((0, 1))
 
 
+def test_the_range_of_an_expression_and_the_list_of_equilibria():
+    game = thirty_trips(FLAT, rules=[Equity(road(1), 0.2)])
+    assert ms.equilibrium_range(game, FLAT.flow(2)) == (approx(0), approx(24), True)
+    assert [flows(each) for each in ms.equilibria(scenario("threshold_charge")())] == [approx([17, 13])]
+
+
 def test_a_choice_on_a_class_s_own_variable():
     game = thirty_trips(FLAT)
     own = game.players[0].flows

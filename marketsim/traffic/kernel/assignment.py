@@ -29,8 +29,6 @@ class Assignment:
     """Path flows on their way to a Wardrop equilibrium. Its own gap only tells it when to stop."""
 
     def __init__(self, model: Model) -> None:
-        if not trees.renew.signatures:
-            _PROGRESS.info("loading the traffic kernel; its first use compiles it")
         self._model = model
         self._graph = layout.graph_of(model.network)
         self._roads = layout.roads_of(model)
@@ -98,7 +96,9 @@ class Assignment:
             if deadline.passed:
                 return None
             parts = self._parts[start : start + at_once]
-            found = list(pool.map(renewed, parts)) if len(parts) > 1 else [renewed(parts[0])]
+            # The very first trees may have to wait for the compiler, and the pool would wait with them.
+            is_threaded = len(parts) > 1 and (start or self._rounds)
+            found = list(pool.map(renewed, parts) if is_threaded else map(renewed, parts))
             for part, (store, *figures) in zip(parts, found, strict=True):
                 paid, excess, largest = paid + figures[0], excess + figures[1], max(largest, figures[2])
                 part.store = store

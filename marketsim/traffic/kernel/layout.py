@@ -17,6 +17,7 @@ from marketsim.traffic.paths import PathFlows
 _FEWEST_PARTS = 48
 _NODES_A_PART = 50_000
 _REMEMBERED_NODES = 100_000_000
+_RESERVE = 30
 MAX_TIED_LINKS = 100_000_000
 
 
@@ -34,7 +35,7 @@ def graph_of(network: Network, *, reverse: bool = False) -> Graph:
     leaving = np.argsort(start, kind="stable")
     first = np.searchsorted(start[leaving], np.arange(len(network.nodes) + 1))
     arrays = (first, leaving, end[leaving], network.tail)
-    return Graph._make([*(array.astype(np.uint32) for array in arrays), network.is_zone])
+    return Graph._make([*(array.astype(np.uint32) for array in arrays), network.is_zone.copy()])
 
 
 def roads_of(model: Model) -> Roads:
@@ -48,6 +49,7 @@ def roads_of(model: Model) -> Roads:
     )
     table[len(delays.free) :, [shifts.RISE, shifts.POWER]] = 1.0
     table[len(delays.free) :, shifts.SCALE] = home
+    table[len(delays.free) :, shifts.PRELOAD] = -_reserve(model)[classes.slope > 0]
     table[thresholds.link, shifts.CHARGE], table[thresholds.link, shifts.LEVEL] = (
         thresholds.charge,
         thresholds.level,
@@ -70,7 +72,7 @@ def parts_of(model: Model) -> list[Part]:
     rank = np.argsort(ranked)[paths.owner]
     by_rank = np.argsort(rank, kind="stable")
     first_path = np.searchsorted(rank[by_rank], np.arange(len(keys) + 1))
-    cars, parts = classes.demand * classes.pce, []
+    cars, parts = classes.demand * classes.pce + _reserve(model), []
     for tree in range(0, count, size):
         first = bounds[tree : tree + size + 1]
         members, own = ranked[first[0] : first[-1]], first_path[first[0] : first[-1] + 1]
@@ -92,6 +94,13 @@ def parts_of(model: Model) -> list[Part]:
         )
         parts.append(Part(members, pairs, store))
     return parts
+
+
+def _reserve(model: Model) -> Floats:
+    """Cars beyond the demand that stay home at no cost, unless a discount makes a path cost less than that."""
+    classes, reserve = model.classes, np.zeros(len(model.classes))
+    reserve[model.pinned.owner[model.terms(model.pinned) < 0]] = _RESERVE
+    return reserve * (classes.slope > 0) * (classes.demand + classes.typical_demand) * classes.pce
 
 
 def _first_paths(model: Model) -> tuple[PathFlows, Floats]:

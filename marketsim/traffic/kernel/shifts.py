@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from marketsim.arrays import Floats, Indices, Mask
-from marketsim.traffic.kernel.compiling import compiled
+from marketsim.traffic.kernel.compiling import compiled, entry
 
 # The columns of `Roads.table`. A threshold costs LEVIED + PENALTY·(FLOW − LEVEL), kept within 0 to CHARGE.
 FLOW, SLOPE, FREE, RISE, SCALE, POWER, PRELOAD, CHARGE, LEVEL, LEVIED, PENALTY = range(11)
@@ -61,7 +61,7 @@ def _update(table: Floats, cost: Floats, fixed: Floats, weight: Floats, link: in
         cost[vehicle, link] = time + fixed[vehicle, link] + weight[vehicle] * charge
 
 
-@compiled
+@entry
 def load(roads: Roads, store: Store, update: bool) -> None:
     """Add the store's flows to the links; with `update`, bring all costs up to date."""
     table, cost, fixed, weight = roads
@@ -72,7 +72,7 @@ def load(roads: Roads, store: Store, update: bool) -> None:
         _update(table, cost, fixed, weight, link)
 
 
-@compiled
+@entry
 def equalise(roads: Roads, store: Store, pairs: Indices, excess: Floats, passes: int) -> None:
     """Shift each pair's flow towards its cheapest path. `excess` gets what it paid above that path's cost."""
     table, cost, fixed, weight = roads
@@ -149,7 +149,7 @@ def _advance(roads: Roads, store: Store, pairs: Indices, trend: Floats, steps: F
     return slope
 
 
-@compiled
+@entry
 def stride(roads: Roads, store: Store, pairs: Indices, trend: Floats) -> None:
     """Go on along `trend`, the last change in path flows, in doubling steps while that lowers the potential.
 
@@ -180,7 +180,7 @@ def stride(roads: Roads, store: Store, pairs: Indices, trend: Floats) -> None:
                 flow[path] = max(flow[path] + steps[each] * trend[path], 0.0)
 
 
-@compiled
+@entry
 def contested(store: Store, link_count: int) -> tuple[Store, Any]:
     """The pairs with several paths, without the links that these all share, and each path's old place."""
     vehicles, first, starts, links, flow, term, pinned = store

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from marketsim.arrays import Floats, Indices, Mask
-from marketsim.traffic.kernel.compiling import compiled
+from marketsim.traffic.kernel.compiling import compiled, entry
 from marketsim.traffic.kernel.shifts import Store
 
 
@@ -93,7 +93,7 @@ def _with_room(links: Indices, size: int) -> Indices:
     return larger
 
 
-@compiled
+@entry
 def renew(graph: Graph, cost: Floats, pairs: Pairs, old: Store) -> tuple[Store, float, float, float]:
     """The store without its empty paths and with each pair's best path; the first path takes all demand.
 
@@ -124,10 +124,11 @@ def renew(graph: Graph, cost: Floats, pairs: Pairs, old: Store) -> tuple[Store, 
                         price += prices[old.links[at]]
                         links[size] = old.links[at]
                         size += 1
+                    if old.flow[path] > 0:
+                        dearest = max(dearest, price + abs(old.term[path]))
                     price += old.term[path]
                     flow[paths], term[paths], pinned[paths] = old.flow[path], old.term[path], old.pinned[path]
                     paid, total = paid + old.flow[path] * price, total + old.flow[path]
-                    dearest = max(dearest, abs(price)) if old.flow[path] > 0 else dearest
                     if price < least:
                         best, least = paths, price
                     paths += 1
@@ -146,7 +147,7 @@ def renew(graph: Graph, cost: Floats, pairs: Pairs, old: Store) -> tuple[Store, 
             if total == 0 and best < paths:
                 flow[best] = pairs.demand[pair]
             elif dearest > 0:
-                all_paid, all_excess = all_paid + abs(paid), all_excess + paid - total * least
+                all_paid, all_excess = all_paid + total * dearest, all_excess + paid - total * least
                 worst = max(worst, (paid - total * least) / (total * dearest))
             first[pair + 1] = paths
     store = Store(
@@ -155,7 +156,7 @@ def renew(graph: Graph, cost: Floats, pairs: Pairs, old: Store) -> tuple[Store, 
     return store, all_paid, all_excess, worst
 
 
-@compiled
+@entry
 def cheap_paths(
     graph: Graph, reverse: Graph, cost: Floats, pairs: Pairs, vehicle: Indices, ceiling: Floats, steps: int
 ) -> tuple[Any, Any, int]:
