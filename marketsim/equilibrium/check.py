@@ -11,7 +11,7 @@ from marketsim.arrays import Floats, largest
 from marketsim.equilibrium.coordinator import checked_game
 from marketsim.equilibrium.deviation import DeviationCheck, Deviations
 from marketsim.equilibrium.hooks import Reporting, Routing
-from marketsim.equilibrium.moves import describe_moves, gain_messages
+from marketsim.equilibrium.moves import cut_short_messages, describe_moves, gain_messages
 from marketsim.equilibrium.options import Options
 from marketsim.equilibrium.result import Result, Status
 from marketsim.equilibrium.tables import players_table, value_tables
@@ -52,6 +52,8 @@ def check(
         Status.REJECTED if is_rejected else Status.EQUILIBRIUM if deviations.complete else Status.UNCHECKED
     )
     messages = broken + gain_messages(model, deviations, moves)
+    if deadline.passed or not broken:
+        messages += cut_short_messages(model, deviations)
     if status == Status.EQUILIBRIUM and (model.constraints.owner == SHARED).any():
         messages.append(_kind(model, checker, deviations, deadline))
     tables = {"players": players_table(model, deviations, moves, with_make_whole=False)}

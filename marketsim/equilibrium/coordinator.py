@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 from attrs import fields_dict
 
+from marketsim.equilibrium.elimination import find_equilibria
 from marketsim.equilibrium.hooks import Reporting, Routing
 from marketsim.equilibrium.options import Options
 from marketsim.equilibrium.result import Result
@@ -81,7 +82,7 @@ def _each_equilibrium(game: Game, search: Search) -> Iterator[Result]:
     found = search.stationary()
     if search.setting.options.concept == "nash":
         first = next(found, None)
-        found = iter(()) if first is None else search.equilibria(first)
+        found = iter(()) if first is None else find_equilibria(search, first)
     for finding in found:
         if finding.is_equilibrium:
             yield _result(game, search, Verdict(finding, True))

@@ -11,6 +11,7 @@ from marketsim.equilibrium.setting import Setting, progress
 from marketsim.errors import some
 from marketsim.game.labels import label_of
 from marketsim.kkt.columns import PRICE
+from marketsim.kkt.integers import BITS
 from marketsim.kkt.model import Model, RuleRows
 from marketsim.kkt.system import System
 from marketsim.solvers.conflict import farkas_weights, irreducible
@@ -52,6 +53,9 @@ def _conflict(model: Model, deadline: Deadline) -> str | None:
     system = System(model, relaxed=True)
     rows = np.ones(system.size, dtype=bool)
     rows[: model.size] = model.owner < 0
+    for span in model.rows.spans:
+        if span.role == BITS:
+            rows[model.size + span.start :][: span.size] = False
     program = system.problem.program().part(rows, np.arange(system.size) < model.size)
     sources = np.flatnonzero(rows)
     weights = farkas_weights(program.relaxed(), deadline)

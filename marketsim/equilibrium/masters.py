@@ -15,6 +15,10 @@ from marketsim.solvers.program import Optimum, Program
 
 # The part of the time left that one proposal may take; prices and the deviation check need the rest.
 _SHARE = 0.8
+_COUNTED_BITS = 16
+_EXCLUDING_ROWS = 32
+# A choice counts as better if it gains this share of its terms.
+_BETTER = 3e-7
 
 
 @frozen(eq=False)
@@ -41,8 +45,8 @@ class WelfareMaster:
         optimum = solve_program(self._program, self._setting.deadline.share(_SHARE), self._setting.gap)
         return Proposal(optimum.x, optimum.status in ("infeasible", "unbounded"), optimum)
 
-    def exclude(self, bits: Indices, values: Floats) -> None:
-        self._program = without(self._program, bits, values)
+    def exclude(self, x: Floats) -> None:
+        self._program = without(self._program, self._setting.bits, np.round(x[self._setting.bits]))
 
 
 def _with_rules(setting: Setting, program: Program) -> Program:
@@ -67,34 +71,74 @@ def _with_rules(setting: Setting, program: Program) -> Program:
 
 
 class PatternMaster:
-    """Patterns that meet all constraints, clearing conditions and cuts.
+    """Patterns that meet all constraints, clearing conditions and cuts, those of least `cost` first.
 
     Until it `is_exact` it leaves out stationarity and complementarity, so a pattern may have no point.
     """
 
-    def __init__(self, setting: Setting, lpcc: LPCC | None = None, *, exact: bool = False) -> None:
+    def __init__(
+        self, setting: Setting, cost: Floats | None = None, lpcc: LPCC | None = None, *, exact: bool = False
+    ) -> None:
         self._setting, self.is_exact = setting, exact
+        self._cost = np.zeros(0) if cost is None else cost
         lpcc = lpcc or setting.system.lpcc
         self._program, self._pairs = lpcc.program, lpcc.pairs
         self._cuts: DeviationCuts | None = None
         self._roots: sp.csr_array | None = None
-        self.cost = np.zeros(0)
+        # A row for each excluded pattern slows every solve. With few binaries, the patterns can instead be
+        # read as numbers and taken in order.
+        self._place_values = None
+        if len(setting.bits) <= _COUNTED_BITS and not exact:
+            self._place_values = np.zeros(setting.model.size)
+            self._place_values[setting.bits] = 2.0 ** np.arange(len(setting.bits))
+        self._excluded: set[int] = set()
+        self._next_number = 0
 
     def propose(self) -> Proposal:
-        setting, program = self._setting, self._program
+        solution = self._next_in_order() if len(self._excluded) > _EXCLUDING_ROWS else self.solve()
+        return Proposal(solution.z, solution.status == "infeasible", solution=solution)
+
+    def solve(self) -> Solution:
+        return self._minimise(self._program, self._cost)
+
+    def _next_in_order(self) -> Solution:
+        values = self._place_values
+        assert values is not None
+        while True:
+            while self._next_number in self._excluded:
+                self._next_number += 1
+            solution = self._minimise(
+                self._program.with_rows(sp.csr_array(values[None, :]), self._next_number - 0.5), values
+            )
+            if solution.z is None or solution.optimality != "proved":
+                return solution if solution.z is None else Solution("limit")
+            self._next_number = self._number(solution.z)
+            if self._next_number not in self._excluded:
+                return solution
+
+    def _number(self, x: Floats) -> int:
+        assert self._place_values is not None
+        return int(self._place_values @ np.round(x[: len(self._place_values)]))
+
+    def _minimise(self, program: Program, cost: Floats) -> Solution:
+        setting = self._setting
         if self.is_exact:
-            solution = setting.minimise(LPCC(program, self._pairs), self.cost, by_method=True)
-            return Proposal(solution.z, solution.status == "infeasible", solution=solution)
+            return setting.minimise(LPCC(program, self._pairs), cost, by_method=True)
         is_gradient: Mask = np.pad(setting.model.owner >= 0, (0, len(program.row_lower) - setting.model.size))
         program = evolve(
             program,
             row_lower=np.where(is_gradient, -np.inf, program.row_lower),
             row_upper=np.where(is_gradient, np.inf, program.row_upper),
         )
-        solution = setting.minimise(LPCC(program, np.zeros(0, dtype=int)), self.cost)
-        return Proposal(solution.z, solution.status == "infeasible")
+        return setting.minimise(LPCC(program, np.zeros(0, dtype=int)), cost)
 
-    def exclude(self, bits: Indices, values: Floats) -> None:
+    def exclude(self, x: Floats) -> None:
+        if self._place_values is not None:
+            self._excluded.add(self._number(x))
+        if len(self._excluded) <= _EXCLUDING_ROWS:
+            self.exclude_part(self._setting.bits, np.round(x[self._setting.bits]))
+
+    def exclude_part(self, bits: Indices, values: Floats) -> None:
         self._program = without(self._program, bits, values)
 
     def exclude_gains(self, deviations: Deviations) -> None:
@@ -103,12 +147,17 @@ class PatternMaster:
             self._program = self._cuts.program
         self._program = self._cuts.added_to(self._program, deviations)
 
+    @property
+    def has_cost(self) -> bool:
+        return bool(self._cost.any())
+
     def demand_better(self, z: Floats) -> None:
         """From now on the cost must be below that at z by more than the solver's tolerance."""
-        unit = largest(self.cost) or 1.0
-        row, point = self.cost / unit, z[: len(self.cost)]
-        limit = row @ point - 1e-6 - 1e-8 * (np.abs(row) @ np.abs(point))
-        self._program = self._program.with_rows(sp.csr_array(row[None, :]), -np.inf, limit)
+        cost, model = self._cost, self._setting.model
+        sizes = np.where(model.integer, np.maximum(np.abs(z[: model.size]), 1.0), np.abs(z[: model.size]))
+        terms = np.abs(cost) @ (sizes + 1e6 * self._setting.system.noise(z)[: model.size])
+        limit = cost @ z[: model.size] - _BETTER * terms
+        self._program = self._program.with_rows(sp.csr_array(cost[None, :]), -np.inf, limit)
 
     def demand_welfare(self, z: Floats) -> None:
         """From now on the potential must be as good as at z, as far as the tangents added so far can tell."""

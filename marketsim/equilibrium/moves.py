@@ -60,9 +60,11 @@ def gain_messages(model: Model, deviations: Deviations, moves: list[str]) -> lis
         messages.append(f"{model.players[player].name} {amount} by {moves[player]}.")
     if len(gaining) > _LISTED:
         messages[-1] += f" {len(gaining) - _LISTED:,} more players gain: see the players table."
+    return messages
+
+
+def cut_short_messages(model: Model, deviations: Deviations) -> list[str]:
     unchecked = [model.players[player].name for player in np.flatnonzero(np.isnan(deviations.gain)).tolist()]
     if unchecked:
-        messages.append(f"The deviation check was cut short for {some(unchecked)}.")
-    elif not deviations.complete:
-        messages.append("The deviation check was cut short, so the gains may be larger.")
-    return messages
+        return [f"The deviation check was cut short for {some(unchecked)}."]
+    return [] if deviations.complete else ["The deviation check was cut short, so the gains may be larger."]

@@ -47,7 +47,7 @@ def result_text(
         listed = ", ".join(f"{name}={cell_text(value)}" for name, value in figures.items())
         lines += ["", *textwrap.wrap(listed, _WIDTH)]
     shown = [name for name in ("players", "prices", "od") if name in tables and len(tables[name])]
-    if shown == ["players"] and "variables" in tables:
+    if shown == ["players"] and len(tables.get("variables", ())):
         shown.append("variables")
     for name in shown:
         lines += ["", *table_lines(_most_telling(name, tables[name]), len(tables[name]))]

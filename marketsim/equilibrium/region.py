@@ -12,6 +12,9 @@ from marketsim.solvers.face import solution_face
 from marketsim.solvers.lpcc import LPCC, Solution
 from marketsim.solvers.program import Optimum
 
+# From a rougher solution it cannot be told which side of each pair is 0.
+_EXACT = 1e-9
+
 
 class Region:
     """`solution` holds the point that is best by the setting's choice, or says that there is none.
@@ -33,11 +36,15 @@ class Region:
             return lpcc
         return lpcc.with_program(lpcc.program.with_fixed(self._setting.integers, self._pattern))
 
-    @cached_property
+    @property
     def lpcc(self) -> LPCC:
         """All the region's points. In a monotone game, only the logic rules still have pairs."""
         system, curvature = self._setting.system, self._setting.structure.curvature
         if curvature is None or self._anchor is None:
+            return self.conditions
+        core_conditions = system.without_rules(self.conditions)
+        continuous = core_conditions.with_program(core_conditions.program.relaxed())
+        if continuous.residual(self._anchor[: system.core]) > _EXACT:
             return self.conditions
         core = np.arange(system.size) < system.core
         return solution_face(self.conditions, self._anchor, system.noise(self._anchor), core, curvature)
@@ -79,7 +86,7 @@ class Region:
             else:
                 program = program.with_fixed(setting.integers, self._pattern)
             optimum = solve_convex(program, setting.deadline)
-        if optimum.status != "optimal":
+        if optimum.duals is None:
             return Solution("limit" if optimum.status == "limit" else "infeasible")
         return Solution("solved", potential.kkt_point(optimum))
 
@@ -93,7 +100,6 @@ class Region:
             if system.solves(z):
                 return evolve(solution, z=z)
             if not is_retry:
-                self.__dict__.pop("lpcc", None)
                 solution = setting.minimise(self.conditions, setting.cost)
                 self._anchor = solution.z
         reason = (

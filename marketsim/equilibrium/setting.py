@@ -38,12 +38,9 @@ class Choice:
     def value(self, z: Floats) -> float:
         return float(self.cost @ z[: len(self.cost)])
 
-    def margin(self, z: Floats) -> float:
-        """The difference in value, near z, that is no more than rounding."""
-        return 1e-11 * float(np.abs(self.cost) @ np.abs(z[: len(self.cost)]))
-
     def no_worse_than(self, program: Program, z: Floats) -> Program:
-        return program.with_rows(sp.csr_array(self.cost[None, :]), -np.inf, self.value(z) + self.margin(z))
+        rounding = 1e-14 * float(np.abs(self.cost) @ np.abs(z[: len(self.cost)]))
+        return program.with_rows(sp.csr_array(self.cost[None, :]), -np.inf, self.value(z) + rounding)
 
 
 @frozen(eq=False, slots=False)
@@ -95,6 +92,11 @@ class Setting:
     @cached_property
     def integers(self) -> Indices:
         return np.flatnonzero(self.model.integer)
+
+    @cached_property
+    def bits(self) -> Indices:
+        """The binaries, whose values settle all the integers."""
+        return np.flatnonzero(self.model.binary)
 
     @cached_property
     def gap(self) -> float:

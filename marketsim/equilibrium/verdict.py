@@ -1,6 +1,7 @@
 """From what a search found to a Result: the point to report, and what may be said about existence."""
 
 import math
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
@@ -10,14 +11,16 @@ from attrs import define, field
 from marketsim.arrays import Floats
 from marketsim.equilibrium.deviation import Deviations
 from marketsim.equilibrium.diagnosis import explain_infeasible
+from marketsim.equilibrium.elimination import find_equilibria
 from marketsim.equilibrium.examination import Finding, rank
 from marketsim.equilibrium.hull import convex_hull
-from marketsim.equilibrium.moves import describe_moves, gain_messages
+from marketsim.equilibrium.moves import cut_short_messages, describe_moves, gain_messages
 from marketsim.equilibrium.printing import cell_text
 from marketsim.equilibrium.result import Result, Status
 from marketsim.equilibrium.search import Search
 from marketsim.equilibrium.setting import Setting
 from marketsim.equilibrium.tables import players_table, value_tables
+from marketsim.kkt.rows import SHARED
 from marketsim.kkt.values import GamePoint
 from marketsim.solvers.mixed_integer import tie_margin
 
@@ -43,7 +46,12 @@ def without_point(search: Search) -> Result:
             "try the concept nash."
         )
         return Result(Status.INFEASIBLE, None, [reason])
-    return Result(Status.INFEASIBLE, False, [explain_infeasible(setting), *search.notes])
+    return Result(Status.INFEASIBLE, False, [explain_infeasible(setting), *search.notes, *_scope(search)])
+
+
+def _scope(search: Search) -> list[str]:
+    is_shared = (search.setting.model.constraints.owner == SHARED).any()
+    return ["With shared constraints, that speaks of variational equilibria only."] if is_shared else []
 
 
 def decide(search: Search) -> Verdict | None:
@@ -53,7 +61,7 @@ def decide(search: Search) -> Verdict | None:
     if first is None:
         return None
     if setting.options.concept == "nash" or (setting.wants_least_gain and not setting.system.relaxed):
-        found = search.equilibria(first, improving=setting.choice is not None)
+        found = find_equilibria(search, first, improving=setting.choice is not None)
         best = min(
             found if setting.choice else islice(found, 1), key=lambda each: rank(setting, each), default=None
         )
@@ -95,7 +103,7 @@ def _without_equilibrium(search: Search, first: Finding) -> Verdict:
     return Verdict(held, False, [reason])
 
 
-def _find_least_gain(search: Search, stationary: Any, verdict: Verdict) -> None:
+def _find_least_gain(search: Search, stationary: Iterator[Finding], verdict: Verdict) -> None:
     """Among price takers the total gain is at least the loss of welfare, which ends the search early."""
     setting, best = search.setting, verdict.finding
     is_proved = best.is_equilibrium
@@ -127,7 +135,7 @@ def _find_least_gain(search: Search, stationary: Any, verdict: Verdict) -> None:
             f"The least total gain found is {cell_text(best.deviations.total)}. {outcome}"
         )
     verdict.finding, verdict.exists = best, best.is_equilibrium or verdict.exists
-    verdict.summary["proved"] = is_proved
+    verdict.summary["proved"] = bool(is_proved)
 
 
 def _describe_choice(search: Search, verdict: Verdict) -> None:
@@ -158,10 +166,8 @@ def to_result(search: Search, verdict: Verdict, *, with_values: bool) -> Result:
         deviations = _repriced(search, verdict)
         if deviations is not finding.deviations:
             multipliers, messages = None, []
-    if model.coupled_rows.any() and verdict.exists is False:
-        messages.append(
-            "Players' constraints depend on each other, so this speaks of variational equilibria only."
-        )
+    if verdict.exists is False:
+        messages += _scope(search)
     is_stationary = deviations.gaining.any() or (deviations.complete and not finding.is_equilibrium)
     status = (
         Status.STATIONARY
@@ -176,7 +182,12 @@ def to_result(search: Search, verdict: Verdict, *, with_values: bool) -> Result:
     return Result(
         status,
         verdict.exists,
-        [*gain_messages(model, deviations, moves), *verdict.messages, *messages],
+        [
+            *gain_messages(model, deviations, moves),
+            *cut_short_messages(model, deviations),
+            *verdict.messages,
+            *messages,
+        ],
         setting.system.problem.residual(finding.z),
         {"total_gain": deviations.total, **verdict.summary},
         tables | (value_tables(model, deviations.point) if with_values else {}),
@@ -200,7 +211,7 @@ def _repriced(search: Search, verdict: Verdict) -> Deviations:
             "A mixture of the players' own plans clears the market better than any commitment can."
         )
     text = (
-        f"Prices are convex hull prices, found to a relative gap of {gap:.0e}; "
+        f"Prices are convex hull prices, found to a relative gap of {cell_text(float(f'{gap:.0e}'))}; "
         "the gains are lost opportunities."
     )
     others = hull.uplift - hull.deviations.total

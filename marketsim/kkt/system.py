@@ -37,7 +37,8 @@ class System:
 
         coupling, own, held = _entries(model.coupling), _entries(constraints.own), _entries(constraints.held)
         caps = constraints.size + np.arange(len(self._capped)), self._capped, -np.ones(len(self._capped))
-        row, column, value = (np.append(own[k], caps[k]) for k in range(3))
+        row, column = np.append(own[0], caps[0]), np.append(own[1], caps[1])
+        value = np.append(own[2], caps[2])
         gradient, pulling = self.optimised[coupling[0]], self.optimised[column]
         parts = [
             tuple(each[gradient] for each in coupling),

@@ -1,5 +1,7 @@
 """Mixed-integer linear and convex quadratic programs: HiGHS's MILP, with tangents under the squares."""
 
+from itertools import product
+
 import numpy as np
 import scipy.sparse as sp
 from attrs import evolve
@@ -18,6 +20,8 @@ from marketsim.solvers.simplify import scaled
 _TIE = 1e-9
 # The part of the time kept back to solve for the continuous columns at the best integers found.
 _KEPT_BACK = 0.1
+# Trying every pattern of so small a program takes less time than starting a MILP solver.
+_TINY_SIZE, _FEW_PATTERNS = 6, 4
 _TYPICAL_COST = 1024.0
 
 
@@ -45,7 +49,24 @@ def _at_integers(program: Program, x: Floats, deadline: Deadline) -> Optimum:
     return solve_convex(program.with_fixed(program.integer, np.round(x[program.integer])), deadline)
 
 
+def _try_all(program: Program, deadline: Deadline) -> Optimum:
+    ends = zip(program.lower[program.integer], program.upper[program.integer], strict=True)
+    found = [
+        solve_convex(program.with_fixed(program.integer, np.array(pattern)), deadline)
+        for pattern in product(*(np.arange(low, high + 1) for low, high in ends))
+    ]
+    best = min(found, key=lambda each: each.value)
+    return (
+        evolve(best, status="limit", bound=-np.inf) if any(each.status == "limit" for each in found) else best
+    )
+
+
 def _search(program: Program, deadline: Deadline, gap: float) -> Optimum:
+    if (
+        program.size <= _TINY_SIZE
+        and np.prod((program.upper - program.lower + 1)[program.integer]) <= _FEW_PATTERNS
+    ):
+        return _try_all(program, deadline)
     best, bound, tangent_points = Optimum("limit"), -np.inf, []
     if not program.is_linear:
         relaxed = solve_convex(program.relaxed(), deadline)

@@ -1,5 +1,7 @@
 """What is said when there is no equilibrium, no point, or no time."""
 
+from itertools import product
+
 import attrs
 import cvxpy as cp
 import numpy as np
@@ -8,6 +10,7 @@ from pytest import approx
 
 import marketsim as ms
 from tests.equilibrium.games import firm, knapsacks, market, together
+from tests.support import scenario
 
 
 def test_a_shortage_is_named_with_its_size():
@@ -101,3 +104,35 @@ def test_a_result_cannot_be_changed_and_fits_one_screen():
     assert result.tables["players"].payoff.notna().all() and result.value(sum(outputs)) == approx(300)
     lines = str(result).splitlines()
     assert lines[0].startswith("Stationary") and len(lines) <= 30 and max(map(len, lines)) <= 100
+
+
+def test_a_stationary_choice_is_unbounded_if_it_is_so_in_any_pattern():
+    for needed in (0, 1):
+        on, x, y = cp.Variable(boolean=True), cp.Variable(nonneg=True), cp.Variable(nonneg=True)
+        limit = 1 - cp.Constant(1 - 2 * needed) * on - needed
+        game = ms.Game([firm("A", 0 * (x + y + on))], rules=[ms.IfThen(1 - limit, x <= 3)])
+        assert ms.solve(game, concept="stationary", maximize=x).summary["objective"] == np.inf
+
+
+def test_entry_equilibria_beyond_the_first_few_dozen_patterns():
+    count, found = 6, set()
+    game = scenario("cournot_entry")(firms=count)
+    for result in ms.equilibria(game):
+        found.add(tuple(result.value(cp.hstack([player.owns[1] for player in game.players])) > 0.5))
+    expected, margins = set(), 90 - 2 * np.arange(1, count + 1)
+    for pattern in product([False, True], repeat=count):
+        inside = np.array(pattern)
+        total = margins[inside].sum() / (inside.sum() + 1)
+        outputs = np.where(inside, margins - total, 0)
+        entering = np.maximum(margins - (total - outputs), 0) ** 2 / 4 - 250
+        if (np.where(inside, entering, -entering) >= 0).all():
+            expected.add(pattern)
+    assert found == expected
+
+
+def test_an_integer_with_no_whole_value_in_its_range():
+    n = cp.Variable(integer=True, name="n")
+    result = ms.solve(ms.Game([firm("A", n, [n >= 0.2, n <= 0.8])]))
+    assert result.messages == (
+        "With whole integers, these conditions cannot hold together: A's 0.2 <= n; A's n <= 0.8.",
+    )
