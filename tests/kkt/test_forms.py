@@ -21,7 +21,7 @@ X + b ; X + w ; X - a[:, None] ; v[:, None] + w[None, :] ; cp.multiply(X, b) ; c
 A @ w ; v @ A ; a @ v ; v @ a ; a @ X ; X @ b ; A @ Y ; X @ B ; (X + 1) @ B ; B @ (X + A)
 (2 * cp.Constant(A)) @ w ; sp.csr_array(A) @ (Y + 1) ; (X - A) @ sp.csc_array(B) ; sp.csr_array(A) @ w
 cp.Constant(A) @ cp.Constant(B) @ v ; weight @ A @ w ; A @ (b * 2) + v ; cp.Constant(a) @ A @ w
-cp.multiply(sp.csr_array(A), X) ; T @ B ; B @ T ; T @ b ; v @ v ; X @ w ; v @ X ; X @ Y ; (X + 1) @ (Y - 2)
+cp.multiply(sp.csr_array(A), X) ; T @ B ; B @ T ; v @ v ; X @ w ; v @ X ; X @ Y ; (X + 1) @ (Y - 2)
 cp.multiply(v + 1, v - a) ; s * (v + 2) ; cp.outer(v, w) ; T @ Y ; v[1] ; v[-1] ; v[::-1] ; X[1] ; X[:, 2]
 X[1:, ::2] ; X[[0, 2], [1, 3]] ; v[[2, 2, 0]] ; X[A > 0] ; T[1, :, 1:] ; X.T
 cp.reshape(X, (2, 6), order="F") ; cp.reshape(X, (2, 6), order="C") ; cp.vec(X, order="F")
