@@ -174,7 +174,7 @@ def _nodes(ax: Axes, points: Floats, nodes: list[str], price: Floats | None) -> 
 
 def _with_room(ax: Axes, points: Floats, nodes: list[str]) -> list[int]:
     """The nodes whose names can be written without one running into another."""
-    room = 0.85 * ax.bbox.size * 72 / ax.figure.dpi
+    room = 0.85 * np.array(ax.bbox.size) * 72 / ax.figure.dpi
     spots = points / max((np.ptp(points, axis=0) / room).max(), 1e-300)
     widths = np.array([max(13, 5 * min(len(name), _LETTERS)) for name in nodes])
     named: list[int] = []
