@@ -97,7 +97,7 @@ def parts_of(model: Model) -> list[Part]:
 
 
 def _reserve(model: Model) -> Floats:
-    """Cars beyond the demand that stay home at no cost, unless a discount makes a path cost less than that."""
+    """Cars beyond the demand that stay home at no cost, unless a discount makes a path cheaper still."""
     classes, reserve = model.classes, np.zeros(len(model.classes))
     reserve[model.pinned.owner[model.terms(model.pinned) < 0]] = _RESERVE
     return reserve * (classes.slope > 0) * (classes.demand + classes.typical_demand) * classes.pce
