@@ -29,14 +29,13 @@ class Fleet:
         self.cells = cells = Cells([unit.name for unit in units], len(periods))
         self.commitment = Commitment(units, cells, periods)
         self.on, self.start, self.stop = self.commitment.on, self.commitment.start, self.commitment.stop
-        self.switched = switched = self.commitment.switched
+        self.switched = self.commitment.switched
         availability = periods.table(units, "availability")
         self.floor = periods.table(units, "minimum")
         self.ceiling = np.where(availability > 0, periods.table(units, "capacity"), 0) * availability
         self._check_limits()
 
-        lower, upper = np.where(switched, 0, self.floor), np.where(switched, np.inf, self.ceiling)
-        self.output = cells.variable("output", lower, upper)
+        self.output = self._output()
         most_reserve = self._each("reserve")
         self.reserve = cells.where(with_reserve & (most_reserve > 0)).variable("reserve", upper=most_reserve)
         self.investment = Investment(units, availability, self.output, self.reserve, self.on)
@@ -69,6 +68,27 @@ class Fleet:
                 f"{self.units[row].title} must run at {self.floor[row, period]:g} MW in period {period + 1}, "
                 f"but only {self.ceiling[row, period]:g} MW are available. Lower its minimum in that period."
             )
+
+    def _output(self) -> Block:
+        """For units that start and stop, the variable is the output above the minimum.
+
+        That puts their binaries in the clearing condition, from which a solver derives its best cuts.
+        """
+        lower, upper = np.where(self.switched, 0, self.floor), np.where(self.switched, np.inf, self.ceiling)
+        timed = self.start.cells
+        if not timed:
+            return self.cells.variable("output", lower, upper)
+        plain, above = (
+            self.cells.where(~timed.mask).variable("output", lower, upper),
+            timed.variable("above minimum"),
+        )
+        parts = plain.at(self.cells) + above.at(self.cells) + self.on.at(self.cells, self.floor * timed.mask)
+        return Block(self.cells, parts)
+
+    def capability(self) -> Block:
+        """The most that the output and reserve of each switched unit can come to, by its binaries."""
+        cells = self.on.cells
+        return Block(cells, self._reachable(cells, self.ceiling, with_reserve=True) if cells else 0.0)
 
     def _when_on(self, cells: Cells, level: Floats) -> Term:
         """`level` while the unit is on, else 0."""
@@ -115,7 +135,7 @@ class Fleet:
 
     def _output_limits(self) -> list[cp.Constraint]:
         limits = []
-        if cells := self.on.cells.where(self.floor > 0):
+        if cells := self.on.cells.where((self.floor > 0) & ~self.start.cells.mask):
             least = self.on.at(cells, self.floor) <= self.output.at(cells)
             limits.append(cells.constraint(least, "minimum output", "MW"))
         capped = self.cells.where((self.switched | self.reserve.cells.mask) & np.isfinite(self.ceiling))

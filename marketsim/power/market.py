@@ -9,6 +9,7 @@ from marketsim.equilibrium.result import Result
 from marketsim.errors import InputError, suggest
 from marketsim.game.game import Game
 from marketsim.game.players import Player, checked_name
+from marketsim.power.adequacy import adequacy
 from marketsim.power.cells import Block
 from marketsim.power.consumers import CONSUMERS, Consumers
 from marketsim.power.demand import Demand
@@ -126,6 +127,10 @@ class Market(Game):
         names = stocks[0].plants.cells.names if stocks else []
         row = _position(storage, names, f"{self._seat(operator).name!r} has no storage in use named")
         return sum(stock.level.row(row) for stock in stocks)
+
+    def implied(self) -> list[cp.Constraint]:
+        """Conditions on the binaries that follow from the others, and that speed up the search."""
+        return adequacy(self._exchange, list(self._seats.values()))
 
     def report(self, result: Result) -> Result:
         return reported(result, self._exchange, [seat.desk for seat in self._seats.values()])
