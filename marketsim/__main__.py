@@ -2,14 +2,16 @@
 
 import os
 import sys
+import threading
 
 from marketsim.cli import STOPPED, main
+from marketsim.solvers.deadline import SOLVER_THREAD
 
 
 def run() -> int:
     code = main()
     sys.stdout.flush()
-    if code == STOPPED:
+    if code == STOPPED or any(thread.name == SOLVER_THREAD for thread in threading.enumerate()):
         # A solver's thread may still be running, and an orderly exit would be slow or crash under it.
         os._exit(code)
     # What a scenario's libraries print as the process ends must not follow the results.

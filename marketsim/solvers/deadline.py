@@ -7,6 +7,9 @@ from collections.abc import Callable
 
 from attrs import frozen
 
+SOLVER_THREAD = "marketsim solver"
+_GRACE = 0.3
+
 
 @frozen
 class Deadline:
@@ -31,8 +34,13 @@ class Deadline:
         return Deadline.after(min(fraction * self.remaining, at_most))
 
 
-def run_interruptibly(work: Callable[[], object], cancel: Callable[[], object]) -> None:
-    """Run compiled code on its own thread, because Python sees Ctrl-C only between its own steps."""
+def run_interruptibly(
+    work: Callable[[], object], cancel: Callable[[], object], give_up: Deadline | None = None
+) -> bool:
+    """Run compiled code on its own thread, because Python sees Ctrl-C only between its own steps.
+
+    Says whether it finished. Soon after `give_up` it is left to run out by itself.
+    """
     failures: list[BaseException] = []
     finished = threading.Event()
 
@@ -44,13 +52,15 @@ def run_interruptibly(work: Callable[[], object], cancel: Callable[[], object]) 
         finally:
             finished.set()
 
-    threading.Thread(target=run, daemon=True).start()
+    threading.Thread(target=run, name=SOLVER_THREAD, daemon=True).start()
     try:
         while not finished.wait(0.1):
-            pass
+            if give_up is not None and time.monotonic() > give_up.end + _GRACE:
+                return False
     except KeyboardInterrupt:
         cancel()
         finished.wait(1.0)
         raise
     if failures:
         raise failures[0]
+    return True

@@ -35,6 +35,11 @@ _OPTIONS = {
 }
 
 
+class _Overrun(Exception):
+    def __init__(self, best: Optimum) -> None:
+        self.best = best
+
+
 class Highs:
     """One program that can be changed and solved again from its last basis.
 
@@ -113,6 +118,14 @@ class Highs:
         """Solve the program. With `confirm`, a verdict other than optimal must hold without presolve too."""
         if not self._is_loaded:
             return Optimum("limit")
+        try:
+            return self._solve(deadline, confirm)
+        except _Overrun as overrun:
+            # The solver is still at work, so nothing may be read from it again.
+            self._is_loaded = False
+            return overrun.best
+
+    def _solve(self, deadline: Deadline, confirm: bool) -> Optimum:
         status = self._run(deadline)
         settled = status == _Status.kOptimal or status in _STOPPED
         if not settled and (confirm or status not in (_Status.kInfeasible, _Status.kUnbounded)):
@@ -145,11 +158,30 @@ class Highs:
         # HiGHS holds an LP's limit against all the time it has ever run, and a MILP's against this run.
         spent = 0.0 if self._is_mixed else self._highs.getRunTime()
         self.set_options(time_limit=spent + deadline.remaining)
-        if self._on_thread:
-            run_interruptibly(self._run_and_release, lambda: self.set_options(time_limit=0.0))
+        if self._is_mixed and np.isfinite(deadline.end):
+            self._run_until(deadline)
+        elif self._on_thread:
+            run_interruptibly(self._run_and_release, self._cancel)
         else:
             self._highs.run()
         return self._highs.getModelStatus()
+
+    def _run_until(self, deadline: Deadline) -> None:
+        """One round of cuts can take HiGHS a minute, in which it does not look at the clock."""
+        found = [Optimum("limit")]
+
+        def keep(event: Any) -> None:
+            out = event.data_out
+            x = np.array(out.mip_solution)
+            found[0] = Optimum("limit", x, None, out.objective_function_value, out.mip_dual_bound)
+
+        self._highs.cbMipImprovingSolution.subscribe(keep)
+        if not run_interruptibly(self._run_and_release, self._cancel, deadline):
+            raise _Overrun(found[0])
+        self._highs.cbMipImprovingSolution.unsubscribe(keep)
+
+    def _cancel(self) -> None:
+        self.set_options(time_limit=0.0)
 
     def _run_and_release(self) -> None:
         self._highs.run()

@@ -22,6 +22,7 @@ _TIE = 1e-9
 _KEPT_BACK = 0.1
 # Trying every pattern of so small a program takes less time than starting a MILP solver.
 _TINY_SIZE, _FEW_PATTERNS = 6, 4
+_LARGE_SIZE = 1_000
 _TYPICAL_COST = 1024.0
 
 
@@ -82,6 +83,8 @@ def _search(program: Program, deadline: Deadline, gap: float) -> Optimum:
             return evolve(best, bound=min(bound, best.value))
         tangent_points = [relaxed.x * factor for factor in (1.0, 0.5, 0.9, 1.1, 1.5)]
         tangent_points += [] if best.x is None else [best.x]
+    elif np.isfinite(deadline.end) and program.size > _LARGE_SIZE:
+        best, bound = _near_relaxation(program, deadline.share(0.5), gap)
     master, tried = _Master(program, gap, tangent_points), set()
     while True:
         proposal = master.solve(deadline.share(1 - _KEPT_BACK))
@@ -103,6 +106,21 @@ def _search(program: Program, deadline: Deadline, gap: float) -> Optimum:
         tried.add(pattern)
         master.add_tangents([x] if exact.x is None else [x, exact.x])
     return evolve(best, status="limit", bound=min(bound, best.value))
+
+
+def _near_relaxation(program: Program, deadline: Deadline, gap: float) -> tuple[Optimum, float]:
+    """A point to fall back on when time runs out, and a bound. It keeps what the relaxation has whole."""
+    relaxed = _Master(program.relaxed(), 0.0, []).solve(deadline)
+    if relaxed.x is None or relaxed.status != "optimal":
+        return Optimum("limit"), -np.inf
+    whole = program.integer & (np.abs(relaxed.x - np.round(relaxed.x)) < 1e-6)
+    # If that leaves too little room, what is off may be switched on.
+    for kept in (whole, whole & (relaxed.x > 0.5)):
+        narrow = program.with_fixed(kept, np.round(relaxed.x[kept]))
+        found = _Master(narrow, max(gap, 1e-3), []).solve(deadline.share(0.8))
+        if found.x is not None:
+            return _at_integers(program, found.x, deadline), relaxed.bound
+    return Optimum("limit"), relaxed.bound
 
 
 def _is_closed(program: Program, best: Optimum, bound: float, gap: float) -> bool:

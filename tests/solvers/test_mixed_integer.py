@@ -1,4 +1,5 @@
 import itertools
+import threading
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import scipy.sparse as sp
 from attrs import evolve
 
 from marketsim.solvers.deadline import Deadline
+from marketsim.solvers.highs import Highs
 from marketsim.solvers.mixed_integer import solve_program
 from marketsim.solvers.program import Program
 from tests.solvers.test_convex import plain_cvxpy, random_program
@@ -44,3 +46,23 @@ def test_a_huge_coefficient_lets_nothing_through_a_binary_that_is_off():
     )
     assert solve_program(program, Deadline()).value == pytest.approx(50)
     assert solve_program(evolve(program, cost=np.array([10.0, 1, 50])), Deadline()).value == pytest.approx(11)
+
+
+def test_a_solver_that_overruns_its_limit_is_left_with_its_best_point(monkeypatch):
+    weights = np.random.default_rng(0).uniform(1, 2, (1, 30))
+    knapsack = Program(
+        -weights[0] - 0.1,
+        sp.csr_array(weights),
+        np.zeros(1),
+        np.full(1, 9.0),
+        np.zeros(30),
+        np.ones(30),
+        np.ones(30, dtype=bool),
+    )
+    solver, released = Highs(knapsack, mip_rel_gap=1e-2), threading.Event()
+    run = solver._run_and_release
+    monkeypatch.setattr(solver, "_run_and_release", lambda: (run(), released.wait(60)))
+    found = solver.solve(Deadline.after(1.0))
+    released.set()
+    assert found.status == "limit"
+    assert weights[0] @ found.x <= 9 + 1e-6 and found.value == pytest.approx(knapsack.value(found.x))
