@@ -18,8 +18,8 @@ from marketsim.power.storage import StorageOperator
 from marketsim.power.tso import TSO
 
 
-def adequacy(exchange: Exchange, seats: Sequence[Seated]) -> list[cp.Constraint]:
-    """The row for each period in which it can bind; none if a player of unknown limits trades."""
+def adequacy(exchange: Exchange, seats: Sequence[Seated]) -> list[cp.Expression]:
+    """The spare MW in each period in which it may run out; none if a player of unknown limits trades."""
     loads, periods = exchange.loads, exchange.periods
     fleets = [seat.desk.fleet for seat in seats if seat.desk.fleet]
     is_known = all(
@@ -39,4 +39,4 @@ def adequacy(exchange: Exchange, seats: Sequence[Seated]) -> list[cp.Constraint]
     if not len(binding):
         return []
     capabilities = [fleet.capability().quantity(np.zeros(len(fleet.units), dtype=int)) for fleet in fleets]
-    return [added(capabilities, cells)[binding] >= needed[binding]]
+    return [added(capabilities, cells)[binding] - needed[binding]]

@@ -128,8 +128,8 @@ class Market(Game):
         row = _position(storage, names, f"{self._seat(operator).name!r} has no storage in use named")
         return sum(stock.level.row(row) for stock in stocks)
 
-    def implied(self) -> list[cp.Constraint]:
-        """Conditions on the binaries that follow from the others, and that speed up the search."""
+    def implied(self) -> list[cp.Expression]:
+        """Sums of the binaries that cannot be below 0. They speed up the search for a commitment."""
         return adequacy(self._exchange, list(self._seats.values()))
 
     def report(self, result: Result) -> Result:
