@@ -1,4 +1,6 @@
 import itertools
+import runpy
+import shutil
 
 import matplotlib
 import numpy as np
@@ -10,7 +12,7 @@ from matplotlib.figure import Figure
 
 import marketsim as ms
 from tests.study.markets import write_firm
-from tests.support import scenario
+from tests.support import ROOT, scenario
 
 
 @pytest.fixture
@@ -157,3 +159,11 @@ def test_what_cannot_be_drawn_is_explained(storage):
         ms.plot.prices(ms.Result("infeasible"))
     with pytest.raises(ms.InputError, match=r"Give sweep\[k\]"):
         ms.plot.prices(storage)
+
+
+def test_one_command_redraws_every_figure_of_the_project(tmp_path):
+    shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
+    (tmp_path / "plots").mkdir()
+    runpy.run_path(shutil.copy(ROOT / "plots" / "redraw.py", tmp_path / "plots"), run_name="__main__")
+    drawn, kept = ({file.name for file in (root / "plots").glob("*.png")} for root in (tmp_path, ROOT))
+    assert drawn == kept

@@ -1,3 +1,5 @@
+import functools
+import importlib
 import itertools
 import os
 import pickle
@@ -136,3 +138,13 @@ def test_a_function_from_a_notebook_runs_on_processes():
 def test_a_bad_request_is_refused_before_solving(tmp_path, values, settings, cause):
     with pytest.raises(ms.InputError, match=cause):
         ms.sweep(write_firm(tmp_path), values, **settings)
+
+
+def test_an_imported_function_takes_its_modules_to_the_workers(tmp_path, monkeypatch):
+    (tmp_path / "gas_tax.py").write_text("TAX = 20\n")
+    path = write_firm(tmp_path, "from gas_tax import TAX; cost += TAX", "imported_market.py")
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(tmp_path)
+        function = importlib.import_module(path.stem).scenario
+    sweep = ms.sweep(functools.partial(function, name="plant"), {"cost": [0]}, jobs=2)
+    assert list(sweep.tables["prices"]["price"]) == pytest.approx([60])
