@@ -167,7 +167,8 @@ class _Report:
         self._warn(
             keys["storage"],
             is_lossy & (both > _NOISE * max(largest(charge), largest(self.consumption.demand))),
-            "Storage charges and discharges at once, to burn energy: {}. Set exclusive=True to forbid it.",
+            "Storage charges and discharges at once, with losses both ways: {}. It does so where energy is "
+            "worth nothing or less, or for different customers. Set exclusive=True to forbid it.",
         )
 
     def _demand(self) -> None:

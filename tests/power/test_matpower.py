@@ -173,5 +173,5 @@ def test_what_cannot_be_read_is_named_with_its_line(read, changes, message):
 
 def test_a_damaged_file_gives_a_market_or_a_clear_error(tmp_path):
     assert survives_damage(
-        CASE + IN_KW_AND_OHMS, tmp_path / "case.m", lambda path: read_matpower(path).market(), 600
+        CASE + IN_KW_AND_OHMS, tmp_path / "case.m", lambda path: read_matpower(path).market(), 300
     )

@@ -52,12 +52,12 @@ def random_day(seed):
     backup["piecewise_production"] = [{"mw": 0, "cost": 0}, {"mw": 300, "cost": 21000}]
     wind = {
         "power_output_minimum": [2] * HOURS,
-        "power_output_maximum": [pick(5, 20, 140) for _ in range(HOURS)],
+        "power_output_maximum": [pick(5, 20, 190) for _ in range(HOURS)],
     }
     return {
         "time_periods": HOURS,
-        "demand": random.uniform(90, 150, HOURS).round().tolist(),
-        "reserves": [pick(0, 10, 290) for _ in range(HOURS)],
+        "demand": random.uniform(130, 200, HOURS).round().tolist(),
+        "reserves": [pick(0, 10, 130) for _ in range(HOURS)],
         "thermal_generators": {name: generator() for name in "abc"} | {"backup": backup},
         "renewable_generators": {"wind": wind},
     }

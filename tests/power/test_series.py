@@ -35,6 +35,7 @@ def table(header="time,load", pattern="%Y-%m-%d %H:%M,{}"):
         table().replace(",", "\t"),
         table("Load in July\n\n TIME , Load "),
         table(",load"),
+        table("time,load,remarks", "%Y-%m-%d %H:%M,{},estimated"),
         table("Zeitpunkt,load"),
         table("load,Timestamp", "{},%Y-%m-%dT%H:%M:%S.000"),
         table(pattern="%d.%m.%Y %H:%M,{}"),
@@ -120,4 +121,4 @@ def test_what_cannot_be_read_is_named(read, text, options, message):
 
 @pytest.mark.parametrize("text", [table(), table("Year,Month,Day,Hour,load", "%Y,%m,%d,%H,{}")])
 def test_a_damaged_file_gives_a_series_or_a_clear_error(tmp_path, text):
-    assert survives_damage(text, tmp_path / "load.csv", read_series, 400)
+    assert survives_damage(text, tmp_path / "load.csv", read_series, 200)

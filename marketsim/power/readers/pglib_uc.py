@@ -76,7 +76,7 @@ def read_pglib_uc(path: FilePath) -> Case:
     text = read_text(path)
     try:
         data = json.loads(text, object_pairs_hook=_without_repeats, parse_int=float)
-        case, notes = _case(_Record(data, "the file"))
+        case, notes = _case(_Record(data, "the day"))
     except json.JSONDecodeError as error:
         cause = f"this is not JSON at column {error.colno} ({error.msg}). Give a pglib-uc file."
         raise error_at(path, error.lineno, cause) from None

@@ -10,6 +10,7 @@ import pandas as pd
 from marketsim.arrays import Floats
 from marketsim.errors import InputError, some, suggest
 from marketsim.files.delimited import Table, column_key, read_table
+from marketsim.files.numbers import readings
 from marketsim.files.text import FilePath, quoted
 from marketsim.power.readers.stamps import is_stamp, stamps
 
@@ -38,6 +39,8 @@ def read_series(
         at: name for at, name in enumerate(table.header) if at not in used and (name or any(table.text(at)))
     }
     if column is None:
+        # A column of remarks holds no number at all.
+        names = {at: name for at, name in names.items() if any(map(readings, table.text(at)))} or names
         if len(names) != 1:
             found = f"the columns {some(map(quoted, names.values()))}" if names else "no column"
             raise InputError(f"{path} has {found} of values. Give one, or choose it with column=.")
@@ -90,7 +93,9 @@ def _times(
     if not has_date and date is not None:
         cells = [f"{day} {time}".strip() for day, time in zip(table.text(date), cells, strict=True)]
     elif not has_date and len(calendar) == 3:
-        days = zip(*map(table.text, calendar), cells, strict=True)
+        days = zip(
+            *([cell.removesuffix(".0") for cell in table.text(at)] for at in calendar), cells, strict=True
+        )
         cells = [f"{year}-{month}-{day} {time}".strip() for year, month, day, time in days]
     elif clock is None:
         if count is not None:
@@ -104,8 +109,10 @@ def _times(
 def _check_count(table: Table, column: int) -> None:
     counts = table.numbers(column)
     for row in map(int, np.flatnonzero(np.diff(counts) != 1) + 1):
-        cause = f"{table.header[column] or 'the index'} goes from {counts[row - 1]:g} to {counts[row]:g}."
-        raise table.error(row, f"{cause} Count the periods one by one, or give dates and times.")
+        cause = (
+            f"{table.header[column] or 'the index'} goes from {counts[row - 1]:.12g} to {counts[row]:.12g}."
+        )
+        raise table.error(row, f"{cause} Count the periods one by one, or write times as 2020-07-06 13:00.")
 
 
 def _time_of_day(table: Table, column: int) -> Floats:
