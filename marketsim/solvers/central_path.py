@@ -17,7 +17,7 @@ _STALLED = 1e-7
 def follow_central_path(problem: BCMLCP, deadline: Deadline) -> Iterator[Floats]:
     """Ever closer approximations to a solution; none if the path breaks off."""
     matrix, q, paired = problem.M, problem.q, ~problem.is_free
-    equations, count = Shifted(matrix), max(int(paired.sum()), 1)
+    equations, count = Shifted(matrix, deadline), max(int(paired.sum()), 1)
     z = np.where(paired, 10 * np.sqrt(max(largest(q), 1.0)), 0.0)
     w = z.copy()
     wanted, best, least = 1e-9, z, np.inf

@@ -88,6 +88,8 @@ def _approximations(problem: BCMLCP, monotone: bool, deadline: Deadline) -> Iter
     else:
         methods = [follow_central_path, lemke, newton] if monotone else [lemke, newton]
     for method in methods:
+        if deadline.passed:
+            return
         yield from method(problem, deadline)
 
 

@@ -18,7 +18,7 @@ _PROXIMITY = 1e-9
 
 def newton(problem: BCMLCP, deadline: Deadline) -> Iterator[Floats]:
     """An approximation to a solution, if the method converges from 0."""
-    is_free, equations = problem.is_free, Shifted(problem.M)
+    is_free, equations = problem.is_free, Shifted(problem.M, deadline)
 
     def violation(z: Floats) -> Floats:
         w = problem.M @ z + problem.q

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
 from marketsim.arrays import Floats, Sparse
-from marketsim.solvers.deadline import run_interruptibly
+from marketsim.solvers.deadline import Deadline, run_interruptibly
 
 _DENSE_SIZE = 100
 
@@ -17,8 +17,8 @@ _DENSE_SIZE = 100
 class Shifted:
     """Factorises matrix + diag(shift), in an order that keeps the factors sparse."""
 
-    def __init__(self, matrix: Sparse) -> None:
-        size = matrix.shape[0]
+    def __init__(self, matrix: Sparse, deadline: Deadline) -> None:
+        size, self._deadline = matrix.shape[0], deadline
         self._dense = matrix.toarray() if size <= _DENSE_SIZE or matrix.nnz > size * size / 5 else None
         if self._dense is None:
             # QDLDL's minimum-degree order copes with full rows; SuperLU's own orders do not.
@@ -28,7 +28,7 @@ class Shifted:
             self._sparse = matrix[self._order][:, self._order].tocsc()
 
     def solver(self, shift: Floats) -> Callable[[Floats], Floats] | None:
-        """The function from a right-hand side to the solution, or None if the matrix is singular."""
+        """The function from a right-hand side to the solution; None if singular, or out of time."""
         if self._dense is not None:
             factors, pivots, singular = dgetrf(self._dense + np.diag(shift))
             return None if singular else lambda side: dgetrs(factors, pivots, side)[0]
@@ -39,8 +39,11 @@ class Shifted:
             run_interruptibly(
                 lambda: found.append(splu(shifted, "NATURAL", 0.0, options={"SymmetricMode": True})),
                 cancel=lambda: None,
+                give_up=self._deadline,
             )
         except RuntimeError:
+            return None
+        if not found:
             return None
 
         def solve(side: Floats) -> Floats:

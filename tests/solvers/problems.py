@@ -149,7 +149,7 @@ def transport(nodes, seed=0, curvature=0.0):
 
 
 def degenerate_kkt(seed):
-    """A monotone problem with an objective, a rule and binaries. Its solutions are seldom unique or bounded."""
+    """A monotone problem with an objective, a rule and binaries. Solutions are seldom unique or bounded."""
     rng = np.random.default_rng(seed)
     size, count, bits = rng.integers(2, 9), rng.integers(1, 7), rng.integers(0, 3) * (seed % 2)
     total = size + count + bits
