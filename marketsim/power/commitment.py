@@ -10,7 +10,7 @@ from marketsim.errors import InputError, suggest
 from marketsim.game.players import Point
 from marketsim.power.cells import Block, Cells, Term, column, part
 from marketsim.power.periods import INSTANT, Periods, period_words
-from marketsim.power.units import Unit
+from marketsim.power.units import Unit, is_switched, is_timed, starts_on
 
 
 def switched_units(units: Sequence[Unit]) -> Mask:
@@ -19,11 +19,11 @@ def switched_units(units: Sequence[Unit]) -> Mask:
     for unit in units:
         if unit.requires is not None and (unit.requires not in named or unit.requires == unit.name):
             raise InputError(
-                f"{unit.title} requires {unit.requires!r}, which is no other unit of its producer. "
+                f"{unit} requires {unit.requires!r}, which is no other unit of its producer. "
                 + suggest(unit.requires, named.keys() - {unit.name})
             )
     required = {unit.requires for unit in units}
-    return np.array([unit.is_switched or (unit.name in required and not unit.must_run) for unit in units])
+    return np.array([is_switched(unit) or (unit.name in required and not unit.must_run) for unit in units])
 
 
 class Commitment:
@@ -32,10 +32,12 @@ class Commitment:
     def __init__(self, units: Sequence[Unit], cells: Cells, periods: Periods) -> None:
         self.units, self.periods = units, periods
         self.switched = switched_units(units)[:, None]
-        self.was_on = column([unit.starts_on for unit in units])
-        is_timed = column([unit.is_timed or min(unit.ramp_up, unit.ramp_down) < np.inf for unit in units])
+        self.was_on = column([starts_on(unit) for unit in units])
+        needs_timing = column(
+            [is_timed(unit) or min(unit.ramp_up, unit.ramp_down) < np.inf for unit in units]
+        )
         self.on = cells.where(self.switched).binary("on")
-        timed = self.on.cells.where(is_timed)
+        timed = self.on.cells.where(needs_timing)
         self.start, self.stop = timed.binary("start"), timed.binary("stop")
         self.constraints: list[cp.Constraint] = []
         self.cost: Term = 0.0

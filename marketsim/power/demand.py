@@ -31,13 +31,13 @@ class Demand:
     def __attrs_post_init__(self) -> None:
         fields = Fields(self, "A demand")
         fields.labels(*fields.given("node"))
-        fields = Fields(self, self.title)
+        fields = Fields(self, str(self))
         fields.series(FINITE, "load")
         fields.series(AMOUNT, "slope")
         fields.numbers(AMOUNT, *fields.given("lost_load_value"))
         fields.flags("floor")
         if self.lost_load_value is not None and numbers_of(self.slope).any():
-            raise InputError(f"{self.title} has both a slope and a lost_load_value. Make it two demands.")
+            raise InputError(f"{self} has both a slope and a lost_load_value. Make it two demands.")
 
     @classmethod
     def inverse(cls, intercept: Any, slope: Any, *, node: Any = None) -> "Demand":
@@ -58,8 +58,7 @@ class Demand:
     def __repr__(self) -> str:
         return f"Demand(node={self.node!r})"
 
-    @property
-    def title(self) -> str:
+    def __str__(self) -> str:
         return "The demand" if self.node is None else f"The demand at node {self.node!r}"
 
 

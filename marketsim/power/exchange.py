@@ -35,7 +35,7 @@ class Nodes(dict[str, int]):
         return self[name]
 
     def of(self, items: Sequence[Any]) -> Indices:
-        return np.array([self.find(item.node, item.title) for item in items], dtype=int)
+        return np.array([self.find(item.node, str(item)) for item in items], dtype=int)
 
 
 class Rental:

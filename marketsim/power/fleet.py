@@ -11,7 +11,7 @@ from marketsim.power.cells import Block, Cells, Term, column
 from marketsim.power.commitment import Commitment
 from marketsim.power.investment import Investment
 from marketsim.power.periods import INSTANT, Periods
-from marketsim.power.units import Unit
+from marketsim.power.units import Unit, cost_lines
 
 # Longer ramps after a start or before a stop add more entries than they save time.
 _TRAJECTORY_PERIODS = 6
@@ -62,10 +62,10 @@ class Fleet:
 
     def _check_limits(self) -> None:
         for row in map(int, np.flatnonzero((self.switched & np.isinf(self.ceiling)).any(axis=1))):
-            raise InputError(f"{self.units[row].title} is switched on and off, so give it a finite capacity.")
+            raise InputError(f"{self.units[row]} is switched on and off, so give it a finite capacity.")
         for row, period in np.argwhere(~self.switched & (self.floor > self.ceiling)):
             raise InputError(
-                f"{self.units[row].title} must run at {self.floor[row, period]:g} MW in period {period + 1}, "
+                f"{self.units[row]} must run at {self.floor[row, period]:g} MW in period {period + 1}, "
                 f"but only {self.ceiling[row, period]:g} MW are available. Lower its minimum in that period."
             )
 
@@ -183,7 +183,7 @@ class Fleet:
         return self._when_on(cells, running) + switches
 
     def _running_cost(self) -> Term:
-        hours, lines = self.periods.hours, [unit.cost_lines() for unit in self.units]
+        hours, lines = self.periods.hours, [cost_lines(unit) for unit in self.units]
         no_load = column([at_zero for at_zero, _ in lines]) * hours
         marginal = self.periods.table(self.units, "cost") + column([slopes[0] for _, slopes in lines])
         cost = self.output.dot(marginal * hours) + self.on.dot(no_load) + (no_load * ~self.switched).sum()

@@ -38,9 +38,9 @@ class Line:
     def __attrs_post_init__(self) -> None:
         fields = Fields(self, "A line")
         fields.labels("source", "target", *fields.given("name"))
-        fields = Fields(self, self.title)
+        fields = Fields(self, str(self))
         if self.source == self.target:
-            raise InputError(f"{self.title} starts and ends at node {self.source!r}. Give two nodes.")
+            raise InputError(f"{self} starts and ends at node {self.source!r}. Give two nodes.")
         fields.series(LIMIT, "capacity")
         fields.series(SIGNED_LIMIT, *fields.given("reverse_capacity"))
         fields.numbers(FINITE, "phase_shift", *fields.given("reactance"))
@@ -52,26 +52,21 @@ class Line:
         if self.angle_limits is not None:
             fields.set("angle_limits", _angle_limits(self.angle_limits, fields.what("angle_limits")))
         if self.reactance is None and (self.phase_shift or self.angle_limits):
-            raise InputError(f"{self.title} has a phase shift or angle limits, so give it a reactance.")
+            raise InputError(f"{self} has a phase shift or angle limits, so give it a reactance.")
 
     def __repr__(self) -> str:
         return f"Line({self.source!r}, {self.target!r})"
 
-    @property
-    def title(self) -> str:
+    def __str__(self) -> str:
         return f"Line {self.name or f'{self.source}-{self.target}'!r}"
 
-    @property
-    def backward(self) -> Any:
-        """The capacity from `target` to `source`."""
-        return self.capacity if self.reverse_capacity is None else self.reverse_capacity
 
-    def segments(self) -> list[tuple[float, float, float]]:
-        """The flow at which each piece of the loss curve starts and ends, and the share lost on it."""
-        if isinstance(self.loss, float):
-            return [(0.0, math.inf, self.loss)]
-        sent, lost = np.array(self.loss).T
-        return list(zip(sent[:-1], [*sent[1:-1], math.inf], np.diff(lost) / np.diff(sent), strict=True))
+def loss_pieces(line: Line) -> list[tuple[float, float, float]]:
+    """The flow at which each piece of the loss curve starts and ends, and the share lost on it."""
+    if isinstance(line.loss, float):
+        return [(0.0, math.inf, line.loss)]
+    sent, lost = np.array(line.loss).T
+    return list(zip(sent[:-1], [*sent[1:-1], math.inf], np.diff(lost) / np.diff(sent), strict=True))
 
 
 def _loss_curve(value: Any, what: str) -> Points:

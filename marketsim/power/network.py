@@ -15,7 +15,7 @@ from marketsim.arrays import Floats, Indices, Mask, from_entries
 from marketsim.errors import InputError, some
 from marketsim.power import graph
 from marketsim.power.cells import Block, Cells, Quantity, weighted
-from marketsim.power.lines import Line
+from marketsim.power.lines import Line, loss_pieces
 from marketsim.power.periods import Periods
 from marketsim.power.values import require_distinct
 
@@ -37,7 +37,7 @@ class Network:
         lanes, names = [], []
         for row, line in enumerate(self.lines):
             both_ways = backward[row] and not (line.loss or line.cost or line.regulated_tariff)
-            segments = [(-np.inf, np.inf, 0.0)] if both_ways else line.segments()
+            segments = [(-np.inf, np.inf, 0.0)] if both_ways else loss_pieces(line)
             for sign in (1, -1) if backward[row] and not both_ways else (1,):
                 for piece, segment in enumerate(segments):
                     lanes.append((row, sign, *self.ends[row][::sign], *segment))
@@ -52,7 +52,8 @@ class Network:
         self.lower, self.upper = np.minimum(*limits), np.maximum(*limits)
 
     def _flow_limits(self, periods: Periods) -> tuple[Floats, Floats]:
-        least, most = -periods.table(self.lines, "backward"), periods.table(self.lines, "capacity")
+        most = periods.table(self.lines, "capacity")
+        least = -periods.table(self.lines, "reverse_capacity", most)
         for row, line in enumerate(self.lines):
             if line.angle_limits and line.reactance:
                 low, high = sorted(
@@ -61,7 +62,7 @@ class Network:
                 least[row], most[row] = np.maximum(least[row], low), np.minimum(most[row], high)
         for row, period in np.argwhere(least > most):
             raise InputError(
-                f"{self.lines[row].title} must carry at least {least[row, period]:g} and at most "
+                f"{self.lines[row]} must carry at least {least[row, period]:g} and at most "
                 f"{most[row, period]:g} MW in period {period + 1}. Widen its capacities or angle limits."
             )
         return least, most

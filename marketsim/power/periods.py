@@ -39,12 +39,13 @@ class Periods:
         elapsed = self.elapsed
         return np.searchsorted(elapsed, elapsed[periods] - hours + INSTANT, side="right")
 
-    def table(self, items: Sequence[Any], field: str) -> Floats:
-        """A field of each item, with a row an item and a column a period."""
-        table = np.empty((len(items), len(self)))
+    def table(self, items: Sequence[Any], field: str, default: Floats | None = None) -> Floats:
+        """A field of each item, with a row an item and a column a period; `default` where it is None."""
+        table = np.empty((len(items), len(self))) if default is None else default.copy()
         for row, item in enumerate(items):
             value = getattr(item, field)
-            table[row] = self.align(value, f"{item.title}: {field}") if isinstance(value, Series) else value
+            if value is not None:
+                table[row] = self.align(value, f"{item}: {field}") if isinstance(value, Series) else value
         return table
 
     def align(self, value: float | Series, what: str) -> Floats:

@@ -48,7 +48,7 @@ class StorageOperator(Participant):
         for store in self.stores if self.model == "service" else ():
             if store.initial or store.final:
                 raise InputError(
-                    f"{store.title} starts or ends with energy in it, but a service provider owns none. "
+                    f"{store} starts or ends with energy in it, but a service provider owns none. "
                     "Give ends of 0, or cyclic=True."
                 )
 

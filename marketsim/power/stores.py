@@ -43,7 +43,7 @@ class Storage:
 
     def __attrs_post_init__(self) -> None:
         Fields(self, "A storage").labels("name")
-        fields = Fields(self, self.title)
+        fields = Fields(self, str(self))
         fields.labels(*fields.given("node"))
         fields.series(LIMIT, "energy", "power", *fields.given("charge_power"))
         fields.numbers(EFFICIENCY, "charge_efficiency", "discharge_efficiency")
@@ -51,27 +51,22 @@ class Storage:
         fields.numbers(AMOUNT, "initial", "cost", "holding_cost", *fields.given("final"))
         fields.flags("cyclic", "exclusive")
         if self.cyclic and (self.initial or self.final is not None):
-            raise InputError(f"{self.title} is cyclic and has given ends. Leave out one or the other.")
+            raise InputError(f"{self} is cyclic and has given ends. Leave out one or the other.")
         for end in fields.given("initial", "final"):
             if getattr(self, end) > (energy := numbers_of(self.energy).max()):
                 raise InputError(
-                    f"{self.title}: {end} is {getattr(self, end):g} MWh, but it holds only {energy:g}. "
+                    f"{self}: {end} is {getattr(self, end):g} MWh, but it holds only {energy:g}. "
                     "Lower the level or raise the energy."
                 )
-        if self.exclusive and max(numbers_of(self.power).max(), numbers_of(self.intake).max()) == math.inf:
-            raise InputError(f"{self.title} is exclusive, so give it a finite power.")
+        powers = [numbers_of(getattr(self, name)).max() for name in fields.given("power", "charge_power")]
+        if self.exclusive and math.inf in powers:
+            raise InputError(f"{self} is exclusive, so give it a finite power.")
 
     def __repr__(self) -> str:
         return f"Storage({self.name!r})"
 
-    @property
-    def title(self) -> str:
+    def __str__(self) -> str:
         return f"Storage {self.name!r}"
-
-    @property
-    def intake(self) -> Any:
-        """The most it can charge, in MW."""
-        return self.power if self.charge_power is None else self.charge_power
 
 
 class Plants:
@@ -80,9 +75,8 @@ class Plants:
     def __init__(self, stores: Sequence[Storage], nodes: Indices, periods: Periods) -> None:
         self.stores, self.nodes, self.periods = stores, nodes, periods
         self.cells = Cells([store.name for store in stores], len(periods))
-        self.energy, self.intake, self.power = (
-            periods.table(stores, x) for x in ("energy", "intake", "power")
-        )
+        self.energy, self.power = periods.table(stores, "energy"), periods.table(stores, "power")
+        self.intake = periods.table(stores, "charge_power", self.power)
         self.is_last = np.arange(len(periods)) == len(periods) - 1
         self.final = column([np.nan if store.final is None else store.final for store in stores])
         self.holds = ~(self.is_last & (self.final == 0))
@@ -91,7 +85,7 @@ class Plants:
         # The others need only their level: whatever leaves it reaches the grid.
         self.is_metered = self.is_lossy | is_limited | (self.each("cost") > 0)
         for row in map(int, np.flatnonzero(self.final[:, 0] > self.energy[:, -1])):
-            raise InputError(f"{stores[row].title}: final is above its energy in the last period. Lower it.")
+            raise InputError(f"{stores[row]}: final is above its energy in the last period. Lower it.")
 
     def each(self, field: str) -> Any:
         return column([getattr(store, field) for store in self.stores])

@@ -44,6 +44,6 @@ class TSO(Participant):
         for line in self.lines:
             if line.regulated_tariff:
                 raise InputError(
-                    f"{line.title} has a regulated_tariff, but in a pool nobody pays tariffs. "
+                    f"{line} has a regulated_tariff, but in a pool nobody pays tariffs. "
                     'Leave it out, or give the market design="bilateral".'
                 )

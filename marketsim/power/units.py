@@ -52,7 +52,7 @@ class Unit:
 
     def __attrs_post_init__(self) -> None:
         Fields(self, "A unit").labels("name")
-        fields = Fields(self, self.title)
+        fields = Fields(self, str(self))
         fields.labels(*fields.given("node", "requires"))
         fields.series(FINITE, "minimum", "cost")
         # Only a unit that consumes, with a minimum below 0, may have its upper limit there too.
@@ -72,60 +72,60 @@ class Unit:
         minimum, capacity = numbers_of(self.minimum), numbers_of(self.capacity)
         if minimum.min() > capacity.max():
             raise InputError(
-                f"{self.title}: minimum {minimum.min():g} is above capacity {capacity.max():g}. "
+                f"{self}: minimum {minimum.min():g} is above capacity {capacity.max():g}. "
                 "Lower the minimum or raise the capacity."
             )
-        if minimum.min() < 0 and (not self.must_run or self.is_switched):
+        if minimum.min() < 0 and (not self.must_run or is_switched(self)):
             raise InputError(
-                f"{self.title}: minimum is {minimum.min():g}. Give 0 or more, or, for a unit that consumes, "
+                f"{self}: minimum is {minimum.min():g}. Give 0 or more, or, for a unit that consumes, "
                 "keep it on throughout with must_run=True."
             )
         if self.initial_on is False and self.initial_output:
             raise InputError(
-                f"{self.title} is off at the start but has initial_output {self.initial_output:g}. "
+                f"{self} is off at the start but has initial_output {self.initial_output:g}. "
                 "Change one of the two."
             )
         if self.investment_cost is not None and capacity.min() != capacity.max():
             raise InputError(
-                f"{self.title} has an investment_cost, so its capacity is the most that can be built. "
+                f"{self} has an investment_cost, so its capacity is the most that can be built. "
                 "Give one number, and put the series in availability."
             )
 
     def __repr__(self) -> str:
         return f"Unit({self.name!r})"
 
-    @property
-    def title(self) -> str:
+    def __str__(self) -> str:
         return f"Unit {self.name!r}"
 
-    @property
-    def starts_on(self) -> bool:
-        """Whether it is on before the first period."""
-        return self.must_run or bool(self.initial_output) if self.initial_on is None else self.initial_on
 
-    @property
-    def is_timed(self) -> bool:
-        """Whether starting or stopping has a cost or a limit."""
-        has_limit = min(self.startup_limit, self.shutdown_limit) < math.inf
-        return has_limit or bool(self.startup_cost[-1][1] or self.min_up or self.min_down)
+def starts_on(unit: Unit) -> bool:
+    """Whether a unit is on before the first period."""
+    return unit.must_run or bool(unit.initial_output) if unit.initial_on is None else unit.initial_on
 
-    @property
-    def is_switched(self) -> bool:
-        """Whether it needs on/off decisions for reasons of its own."""
-        if self.requires is not None:
-            return True
-        if self.must_run and self.starts_on:
-            return False
-        return self.is_timed or bool(self.cost_lines()[0] or numbers_of(self.minimum).any())
 
-    def cost_lines(self) -> tuple[float, Floats]:
-        """The cost an hour of being on, and the slopes of the cost curve from left to right."""
-        if self.cost_curve is None:
-            return self.no_load_cost, np.zeros(1)
-        output, cost = np.array(self.cost_curve).T
-        slopes = np.diff(cost) / np.diff(output) if len(output) > 1 else np.zeros(1)
-        at_zero = cost[0] - slopes[0] * output[0]
-        return self.no_load_cost + (at_zero if abs(at_zero) > 1e-13 * abs(cost[0]) else 0.0), slopes
+def is_timed(unit: Unit) -> bool:
+    """Whether starting or stopping has a cost or a limit."""
+    has_limit = min(unit.startup_limit, unit.shutdown_limit) < math.inf
+    return has_limit or bool(unit.startup_cost[-1][1] or unit.min_up or unit.min_down)
+
+
+def is_switched(unit: Unit) -> bool:
+    """Whether a unit needs on/off decisions for reasons of its own."""
+    if unit.requires is not None:
+        return True
+    if unit.must_run and starts_on(unit):
+        return False
+    return is_timed(unit) or bool(cost_lines(unit)[0] or numbers_of(unit.minimum).any())
+
+
+def cost_lines(unit: Unit) -> tuple[float, Floats]:
+    """The cost an hour of being on, and the slopes of the cost curve from left to right."""
+    if unit.cost_curve is None:
+        return unit.no_load_cost, np.zeros(1)
+    output, cost = np.array(unit.cost_curve).T
+    slopes = np.diff(cost) / np.diff(output) if len(output) > 1 else np.zeros(1)
+    at_zero = cost[0] - slopes[0] * output[0]
+    return unit.no_load_cost + (at_zero if abs(at_zero) > 1e-13 * abs(cost[0]) else 0.0), slopes
 
 
 def convex_envelope(curve: Points) -> Points:
