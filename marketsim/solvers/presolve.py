@@ -3,7 +3,7 @@
 import numpy as np
 from attrs import evolve, frozen
 
-from marketsim.arrays import Floats, Indices, Mask, entry_rows, maxima, rescaled, sums
+from marketsim.arrays import Floats, Indices, Mask, entry_rows, largest, maxima, rescaled, sums
 from marketsim.solvers.program import Program
 
 _PASSES = 4
@@ -18,6 +18,7 @@ class _BoundRows:
     rows: Indices
     columns: Indices
     values: Floats
+    bounds: Floats
 
 
 @frozen(eq=False)
@@ -40,11 +41,13 @@ class Reduction:
         """The original rows' duals: a row that became a bound takes its column's reduced cost."""
         full = np.zeros(len(self.rows))
         full[self.rows] = duals
-        gradient = self.original.gradient(full_point)
+        gradient, near = self.original.gradient(full_point), 1e-9 * largest(full_point)
         for one_pass in reversed(self._bound_rows):
             reduced = gradient - full @ self.original.matrix
             for each in one_pass:
                 binding = (each.side * reduced[each.columns] > 0) & ~self.original.integer[each.columns]
+                # Away from the bound, a reduced cost is only rounding.
+                binding &= np.abs(full_point[each.columns] - each.bounds) <= 1e-7 * np.abs(each.bounds) + near
                 full[each.rows[binding]] = reduced[each.columns[binding]] / each.values[binding]
         return full
 
@@ -96,7 +99,7 @@ def _tighten(
     tighter = tighter[np.argsort(-side * offered[tighter], kind="stable")]
     best = tighter[np.unique(columns[tighter], return_index=True)[1]]
     bounds[columns[best]] = offered[best]
-    return _BoundRows(side, rows[best], columns[best], values[best])
+    return _BoundRows(side, rows[best], columns[best], values[best], offered[best])
 
 
 @frozen(eq=False)
