@@ -111,7 +111,10 @@ class _Report:
             self.tables["tariffs"] = self._long(lanes, flow=sent, congestion=tariff, tariff=margin)
         else:
             margin = (1 - network.loss) * self.prices[network.head] - self.prices[network.tail]
-        rent = network.per_line((margin - network.each("cost")) * sent) * hours
+        margin = margin - network.each("cost")
+        # Prices that are equal but for rounding earn no rent.
+        margin[np.abs(margin) < 1e-11 * largest(np.nan_to_num(self.prices))] = 0
+        rent = network.per_line(margin * sent) * hours
         keys = {
             "line": network.names,
             "from": [x.source for x in network.lines],
