@@ -1,5 +1,7 @@
 """Why a game has no stationary point, in the user's own names."""
 
+from itertools import zip_longest
+
 import numpy as np
 from attrs import evolve
 
@@ -36,11 +38,10 @@ def explain_infeasible(setting: Setting) -> str:
         )
         subject = "this rule" if len(rules) == 1 else f"these {len(rules)} rules together"
         return f"The game has stationary points, but none obeys {subject}: {names}"
-    return (
-        _conflict(model, deadline)
-        or _unbounded(model, deadline)
-        or "The constraints can all be met, but at no point is every player's choice optimal for it."
-    )
+    reason = _conflict(model, deadline) or _unbounded(model, deadline)
+    if reason is None and deadline.passed:
+        return "No point meets all the conditions. Which of them conflict was not found in time."
+    return reason or "No point meets all constraints and has every player's choice optimal for it."
 
 
 def _has_point(setting: Setting, rules: list[RuleRows]) -> bool | None:
@@ -60,7 +61,9 @@ def _conflict(model: Model, deadline: Deadline) -> str | None:
     sources = np.flatnonzero(rows)
     weights = farkas_weights(program.relaxed(), deadline)
     if weights is not None:
+        # The rows whose limits add most to the shortfall come first.
         involved = np.flatnonzero(weights)
+        involved = involved[np.argsort(-np.abs(weights * program.row_lower)[involved], kind="stable")]
         text = f"These conditions cannot hold together: {_listed(model, sources[involved])}."
         markets = [
             row for row in involved if sources[row] < model.size and model.owner[sources[row]] == PRICE
@@ -90,25 +93,21 @@ def _only(program: Program, rows: list[int]) -> Program:
 
 
 def _listed(model: Model, rows: Indices) -> str:
-    """Rows of the joint BC-MLCP by name: one of each constraint or price first, so that all show."""
-    kinds: dict[int, list[str]] = {}
+    """Rows of the joint BC-MLCP by name. The kinds take turns, so that one line shows among many units."""
+    kinds: dict[str, list[int]] = {}
     for row in rows.tolist():
         constraint = row - model.size
         if constraint < 0 and model.owner[row] == PRICE:
-            kinds.setdefault(id(model.columns.span_at(row)), []).append(
-                f"the clearing of {model.column_name(row)}"
-            )
+            kinds.setdefault(label_of(model.columns.span_at(row).source).name, []).append(row)
         elif 0 <= constraint < model.constraints.size:
-            kinds.setdefault(id(model.rows.span_at(constraint)), []).append(model.row_title(constraint))
+            span = model.rows.span_at(constraint)
+            kinds.setdefault(span.role + label_of(span.source).name, []).append(row)
+    in_turns = [row for turn in zip_longest(*kinds.values()) for row in turn if row is not None]
     names = [
-        name
-        for _, name in sorted(
-            ((rank, name) for kind in kinds.values() for rank, name in enumerate(kind)),
-            key=lambda each: each[0],
-        )
+        f"the clearing of {model.column_name(row)}" if row < model.size else model.row_title(row - model.size)
+        for row in in_turns[:_LISTED]
     ]
-    more = f"; and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    return "; ".join(names[:_LISTED]) + more
+    return "; ".join(names) + (f"; and {len(in_turns) - _LISTED:,} more" if len(in_turns) > _LISTED else "")
 
 
 def _unbounded(model: Model, deadline: Deadline) -> str | None:

@@ -16,6 +16,14 @@ class Reporting(Protocol):
 
 
 @runtime_checkable
+class Implying(Protocol):
+    """A game that knows sums of its own conditions from which a MILP solver gets good cuts."""
+
+    def implied(self) -> list[Any]:
+        """Affine expressions in the integers that are 0 or more at every feasible point."""
+
+
+@runtime_checkable
 class Routing(Protocol):
     """A game that decides how it is solved."""
 

@@ -40,6 +40,8 @@ class WelfareMaster:
         self.is_exact = not setting.model.has_continuous_rules
         if setting.model.rules:
             self._program = _with_rules(setting, self._program)
+        for room in setting.implied:
+            self._program = self._program.with_rows(room.matrix(setting.model.size), -room.constant)
 
     def propose(self) -> Proposal:
         optimum = solve_program(self._program, self._setting.deadline.share(_SHARE), self._setting.gap)

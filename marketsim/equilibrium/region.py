@@ -1,5 +1,6 @@
 """The stationary points that go with one pattern of integers, and obey the rules."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,7 @@ from attrs import evolve
 
 from marketsim.arrays import Floats
 from marketsim.equilibrium.setting import Setting
+from marketsim.kkt.system import RESIDUAL
 from marketsim.solvers.convex import solve_convex
 from marketsim.solvers.face import solution_face
 from marketsim.solvers.lpcc import LPCC, Solution
@@ -14,6 +16,8 @@ from marketsim.solvers.program import Optimum
 
 # From a rougher solution it cannot be told which side of each pair is 0.
 _EXACT = 1e-9
+# The general solver factors the whole joint matrix, which is no fallback for a large grid.
+_GENERAL_ROWS = 5_000
 
 
 class Region:
@@ -27,7 +31,7 @@ class Region:
         self._setting, self._pattern = setting, pattern
         # A solution of the conditions without the rules, from which a monotone game's others follow.
         self._anchor: Floats | None = None
-        self.solution = self._verified(self._solve(optimum))
+        self.solution = self._first_exact(self._attempts(optimum))
 
     @cached_property
     def conditions(self) -> LPCC:
@@ -49,30 +53,37 @@ class Region:
         core = np.arange(system.size) < system.core
         return solution_face(self.conditions, self._anchor, system.noise(self._anchor), core, curvature)
 
-    def _solve(self, optimum: Optimum | None) -> Solution:
+    def _attempts(self, optimum: Optimum | None) -> Iterator[Solution]:
+        """The best way to solve, and then those to fall back on if its point is not exact enough."""
+        setting, system, structure = self._setting, self._setting.system, self._setting.structure
+        if setting.options.method != "auto":
+            yield self._in_general(by_method=True)
+        elif structure.potential is not None:
+            yield self._from(self._by_potential(optimum))
+            yield self._from(self._by_potential(None, other_way=True))
+            if system.size > _GENERAL_ROWS:
+                return
+        elif structure.curvature is not None and not system.relaxed:
+            yield self._from(setting.minimise(system.without_rules(self.conditions), np.zeros(0)))
+        yield self._in_general(by_method=False)
+
+    def _in_general(self, *, by_method: bool) -> Solution:
+        solution = self._setting.minimise(self.conditions, self._setting.cost, by_method=by_method)
+        self._anchor = solution.z
+        return solution
+
+    def _from(self, first: Solution) -> Solution:
+        """From a solution without the rules to the best one with them."""
         setting, system = self._setting, self._setting.system
-        has_potential = setting.structure.potential is not None
-        if (
-            setting.options.method != "auto"
-            or setting.structure.curvature is None
-            or (system.relaxed and not has_potential)
-        ):
-            solution = setting.minimise(self.conditions, setting.cost, by_method=True)
-            self._anchor = solution.z
-            return solution
-        first = (
-            self._by_potential(optimum)
-            if has_potential
-            else setting.minimise(system.without_rules(self.conditions), np.zeros(0))
-        )
         if first.z is None:
             return first
         self._anchor = system.from_stationary(first.z)
-        if setting.choice is None and system.solves(system.completed(self._anchor)):
+        is_all = setting.choice is None and not system.rules.size and not system.relaxed
+        if is_all or (setting.choice is None and system.solves(system.completed(self._anchor))):
             return evolve(first, z=self._anchor)
         return setting.minimise(self.lpcc, setting.cost)
 
-    def _by_potential(self, optimum: Optimum | None) -> Solution:
+    def _by_potential(self, optimum: Optimum | None, *, other_way: bool = False) -> Solution:
         setting, model = self._setting, self._setting.model
         potential = setting.structure.potential
         assert potential is not None
@@ -80,30 +91,29 @@ class Region:
             program = potential.program
             if self._pattern is None:
                 lower = np.where(model.integer, model.lower, program.lower)
-                program = evolve(
-                    program.relaxed(), lower=lower, upper=np.where(model.integer, model.upper, program.upper)
-                )
+                upper = np.where(model.integer, model.upper, program.upper)
+                program = evolve(program.relaxed(), lower=lower, upper=upper)
             else:
                 program = program.with_fixed(setting.integers, self._pattern)
-            optimum = solve_convex(program, setting.deadline)
+            optimum = solve_convex(program, setting.deadline, other_way=other_way)
         if optimum.duals is None:
             return Solution("limit" if optimum.status == "limit" else "infeasible")
         return Solution("solved", potential.kkt_point(optimum))
 
-    def _verified(self, solution: Solution) -> Solution:
-        """No point leaves here unless it solves the joint BC-MLCP. The general solver is the fallback."""
-        setting, system = self._setting, self._setting.system
-        for is_retry in (False, True):
+    def _first_exact(self, attempts: Iterator[Solution]) -> Solution:
+        """No point leaves here unless it solves the joint BC-MLCP."""
+        system = self._setting.system
+        messages: tuple[str, ...] = ()
+        for solution in attempts:
             if solution.z is None:
-                return solution
+                # After a point that nearly solves the conditions, "there is none" is not to be believed.
+                if (solution.status == "infeasible" and not messages) or self._setting.deadline.passed:
+                    return solution
+                messages = messages or solution.messages
+                continue
             z = system.completed(solution.z)
-            if system.solves(z):
+            residual = system.problem.residual(z)
+            if residual <= RESIDUAL:
                 return evolve(solution, z=z)
-            if not is_retry:
-                solution = setting.minimise(self.conditions, setting.cost)
-                self._anchor = solution.z
-        reason = (
-            f"The best point found has a residual of {system.problem.residual(z):.1e}. "
-            "Rescale the game's units."
-        )
-        return Solution("limit", None, "open", (*solution.messages, reason))
+            messages = (f"The best point found has a residual of {residual:.1e}. Rescale the game's units.",)
+        return Solution("limit", None, "open", messages)

@@ -10,9 +10,11 @@ from attrs import evolve, frozen
 
 from marketsim.arrays import Floats, Indices
 from marketsim.equilibrium.deviation import DeviationCheck
+from marketsim.equilibrium.hooks import Implying
 from marketsim.equilibrium.options import Options
 from marketsim.game.game import Game
 from marketsim.kkt.compiler import affine_form, compile_game, read_problems
+from marketsim.kkt.form import Form
 from marketsim.kkt.model import Model, RuleRows
 from marketsim.kkt.potential import Structure, find_structure
 from marketsim.kkt.system import System
@@ -52,6 +54,7 @@ class Setting:
     check: DeviationCheck
     choice: Choice | None
     wants_least_gain: bool
+    implied: tuple[Form, ...]
 
     @classmethod
     def of(cls, game: Game, options: Options, deadline: Deadline) -> "Setting":
@@ -69,6 +72,7 @@ class Setting:
             form = affine_form(aim, "the choice among equilibria, which must be affine", model.columns)
             sign = 1.0 if source.maximize is None else -1.0
             choice = Choice(sign * form.matrix(model.size).toarray()[0], float(form.constant[0]), sign)
+        implied = game.implied() if isinstance(game, Implying) else []
         return cls(
             model,
             structure,
@@ -77,6 +81,7 @@ class Setting:
             DeviationCheck(model, options.tolerance),
             choice,
             isinstance(aim, str),
+            tuple(affine_form(room, "an implied condition", model.columns) for room in implied),
         )
 
     def with_rules(self, rules: list[RuleRows]) -> "Setting":

@@ -5,14 +5,17 @@ from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
+from attrs import evolve
 
-from marketsim.arrays import Floats
+from marketsim.arrays import Floats, from_entries, largest
 from marketsim.solvers.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.highs import Highs
 from marketsim.solvers.program import Program
 
 T = TypeVar("T")
+
+_VERTEX_ROWS = 5_000
 
 
 def irreducible(items: Sequence[T], conflict: Callable[[list[T]], bool], deadline: Deadline) -> list[T]:
@@ -34,9 +37,41 @@ def irreducible(items: Sequence[T], conflict: Callable[[list[T]], bool], deadlin
 def farkas_weights(program: Program, deadline: Deadline) -> Floats | None:
     """Weights under which the rows add up to 0 ≥ 1, or None if none are found.
 
-    Rows are equations or have a lower side only, and columns are free or not negative. The weights are a
-    vertex, so no row that has one can be spared (Gleeson and Ryan, 1990).
+    Rows are equations or have a lower side only, and columns are free or not negative. Where they are few
+    enough, the weights are a vertex, so that no row that has one can be spared (Gleeson and Ryan, 1990).
     """
+    rough = _prices_of_violation(program, deadline)
+    if rough is None:
+        return None
+    involved = _cleaned(rough) != 0
+    if involved.sum() <= _VERTEX_ROWS:
+        vertex = _vertex(program.part(involved, np.ones(program.size, dtype=bool)), deadline)
+        if vertex is not None:
+            rough = np.zeros(len(rough))
+            rough[involved] = vertex
+    return _cleaned(rough)
+
+
+def _cleaned(weights: Floats) -> Floats:
+    return np.where(np.abs(weights) > 1e-9 * largest(weights), weights, 0.0)
+
+
+def _prices_of_violation(program: Program, deadline: Deadline) -> Floats | None:
+    """The duals of the least total violation. That program is as easy as the one it comes from."""
+    count = len(program.row_lower)
+    equal = np.flatnonzero(program.row_lower == program.row_upper)
+    rows, signs = np.append(np.arange(count), equal), np.append(np.ones(count), -np.ones(len(equal)))
+    violations = from_entries(rows, np.arange(len(rows)), signs, (count, len(rows)))
+    elastic = program.with_cost(np.zeros(0)).with_columns(np.ones(len(rows)), 0.0, np.inf)
+    found = solve_convex(
+        evolve(elastic, matrix=sp.hstack([program.matrix, violations], format="csr")), deadline
+    )
+    if found.duals is None or found.value <= 1e-10 * (np.abs(found.duals) @ np.abs(program.row_lower)):
+        return None
+    return found.duals / found.value
+
+
+def _vertex(program: Program, deadline: Deadline) -> Floats | None:
     count = len(program.row_lower)
     equal = np.flatnonzero(program.row_lower == program.row_upper)
     rows = sp.vstack([program.matrix, -program.matrix[equal]], format="csr")
@@ -49,12 +84,9 @@ def farkas_weights(program: Program, deadline: Deadline) -> Floats | None:
         np.zeros(len(sides)),
         np.full(len(sides), np.inf),
     ).with_rows(sp.csr_array(sides[None, :]), 1.0, 1.0)
-    # Most rows of a large program play no part, and an interior point finds those that do much sooner.
-    rough = solve_convex(alternative, deadline).x
-    if rough is None:
+    split = Highs(alternative).solve(deadline, confirm=False).x
+    if split is None:
         return None
-    split = Highs(alternative.with_fixed(rough <= 1e-12 * rough.max(), 0.0)).solve(deadline).x
-    split = rough if split is None else split
     weights = split[:count].copy()
     weights[equal] -= split[count:]
-    return np.where(np.abs(weights) > 1e-9 * np.abs(weights).max(), weights, 0.0)
+    return weights

@@ -15,8 +15,11 @@ from marketsim.solvers.program import Optimum, Program
 _SIMPLEX_ENTRIES = 40_000
 
 
-def solve_convex(program: Program, deadline: Deadline) -> Optimum:
-    """Solve a program that has no integers."""
+def solve_convex(program: Program, deadline: Deadline, *, other_way: bool = False) -> Optimum:
+    """Solve a program that has no integers.
+
+    `other_way` gives an LP to the method that is not its usual one.
+    """
     assert not program.integer.any()
     reduction = reduce(program)
     if reduction is None:
@@ -24,7 +27,8 @@ def solve_convex(program: Program, deadline: Deadline) -> Optimum:
     found = _solve_separable(reduction.program)
     if found is None:
         scaling = equilibrate(reduction.program)
-        found = _solve_scaled(scaling.program, deadline)
+        by_simplex = (scaling.program.matrix.nnz < _SIMPLEX_ENTRIES) != other_way
+        found = _solve_scaled(scaling.program, deadline, by_simplex)
         if found.x is not None and found.duals is not None:
             found = evolve(found, x=scaling.point(found.x), duals=scaling.duals(found.duals))
     if found.status != "optimal" or found.x is None or found.duals is None:
@@ -47,8 +51,8 @@ def _solve_separable(program: Program) -> Optimum | None:
     return Optimum("optimal", x, np.zeros(0)) if np.isfinite(x).all() else Optimum("unbounded", value=-np.inf)
 
 
-def _solve_scaled(program: Program, deadline: Deadline) -> Optimum:
-    if program.is_linear and program.matrix.nnz < _SIMPLEX_ENTRIES:
+def _solve_scaled(program: Program, deadline: Deadline, by_simplex: bool) -> Optimum:
+    if program.is_linear and by_simplex:
         return Highs(program).solve(deadline)
     nearly = Optimum("limit")
     for tolerance in (1e-10, 1e-13):
