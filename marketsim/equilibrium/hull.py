@@ -20,8 +20,9 @@ from marketsim.solvers.program import Optimum
 
 _ROUNDS = 2_000
 # The hull is solved to this share of the MIP's gap, since the uplift is a small difference of large values.
-_GAP_SHARE = 0.05
-_FIRST_RADIUS = 0.02
+_GAP_SHARE = 0.01
+# The relaxation's prices are often all but right, and a box that is too small soon grows.
+_FIRST_RADIUS = 5e-4
 
 
 @frozen(eq=False)

@@ -44,5 +44,5 @@ def label_of(item: Any) -> Label:
 
 def text_of(item: Any, limit: int = 80) -> str:
     """An expression or constraint on one short line."""
-    text = " ".join(str(item).split()).replace("+ -", "- ")
+    text = " ".join(str(item).split()).replace("+ -", "- ").replace("PowerApprox(", "power(")
     return text if len(text) <= limit else text[: limit - 1] + "…"

@@ -19,6 +19,7 @@ from marketsim.kkt.trees import variables_in
 
 # Owners that are no player.
 PRICE, AGGREGATE = -1, -2
+_MAX_COLUMNS = 100_000_000
 _REFUSED_ATTRIBUTES = ("complex", "imag", "symmetric", "diag", "PSD", "NSD", "hermitian", "sparsity")
 
 
@@ -60,6 +61,7 @@ class Columns:
         self._default_names: dict[str, str] = {}
 
     def add(self, source: Any, shape: Shape, owner: int, **kind: Any) -> Span:
+        self._require_room(source, prod(shape))
         span = Span(source, self.size, shape, owner, **kind)
         self.spans.append(span)
         self.size += span.size
@@ -67,7 +69,15 @@ class Columns:
             self._of_leaf[source.id] = span
         return span
 
+    def _require_room(self, source: Any, count: int) -> None:
+        if self.size + count > _MAX_COLUMNS:
+            raise InputError(
+                f"With {text_of(source)}, of {count:,} entries, the game has more than {_MAX_COLUMNS:,} "
+                "variables and prices. Use fewer periods, nodes or players."
+            )
+
     def add_variable(self, variable: cp.Variable, owner: int, player: str) -> None:
+        self._require_room(variable, variable.size)
         attributes = variable.attributes
         for name in _REFUSED_ATTRIBUTES:
             if attributes.get(name) is not None and attributes.get(name) is not False:

@@ -12,7 +12,7 @@ on, n, price = cp.Variable(boolean=True, name="on"), cp.Variable(integer=True, n
 @pytest.mark.parametrize(
     ("payoff", "constraints", "words"),
     [
-        (x**2 + y, [], r"player 'A' is not concave in its own x: see the term .*x"),
+        (x**2 + y, [], r"player 'A' is not concave in its own x: see the term power\(x, 2.0\)"),
         (x * y - x**2 / 9 - y**2 / 9, [], "not concave in its own x, y"),
         (3 * x - on * x, [], r"not concave.*capacity \* on"),
         (cp.log(x), [], r"player 'A', log\(x\) is not supported"),
@@ -38,6 +38,8 @@ on, n, price = cp.Variable(boolean=True, name="on"), cp.Variable(integer=True, n
         (ms.given(x**2) * x, [], "Only an affine expression"),
         (ms.given(cp.abs(x)) * x, [], "Only an affine expression"),
         (n, [n >= 0], "integer n of player 'A' runs from 0 to inf"),
+        (cp.sum(cp.Variable(10**9, name="huge")), [], "huge, of 1,000,000,000 entries"),
+        (-(cp.sum(cp.Variable(10**4)) ** 2), [], "more than 30,000,000 products"),
         (cp.trace(cp.Variable((2, 2), PSD=True)), [], "declared PSD"),
     ],
 )
