@@ -110,10 +110,6 @@ class Highs:
             len(cost), cost, lower, upper, columns.nnz, columns.indptr[:-1], columns.indices, columns.data
         )
 
-    def start_from(self, x: Floats) -> None:
-        """Offer a feasible point to the next mixed-integer solve."""
-        self._highs.setSolution(len(x), np.arange(len(x)), x)
-
     def solve(self, deadline: Deadline, *, confirm: bool = True) -> Optimum:
         """Solve the program. With `confirm`, a verdict other than optimal must hold without presolve too."""
         if not self._is_loaded:
