@@ -12,6 +12,7 @@ from attrs import frozen
 from marketsim.arrays import Floats, from_entries, largest, sums
 from marketsim.equilibrium.deviation import Deviations
 from marketsim.equilibrium.setting import Setting
+from marketsim.solvers.convex import solve_convex
 from marketsim.solvers.lpcc import LPCC, Solution
 from marketsim.solvers.program import Program
 
@@ -152,5 +153,5 @@ def smallest_prices(setting: Setting, program: Program) -> Floats | None:
     columns = np.concatenate([prices, prices, np.tile(size + np.arange(count), 2)])
     values = np.concatenate([np.ones(count), -np.ones(count), np.ones(2 * count)])
     program = program.with_rows(from_entries(rows, columns, values, (2 * count, size + count)), 0.0)
-    z = setting.minimise(LPCC(program, np.zeros(0, dtype=int)), np.append(np.zeros(size), np.ones(count))).z
+    z = solve_convex(program.with_cost(np.append(np.zeros(size), np.ones(count))), setting.deadline).x
     return None if z is None else z[:size]

@@ -5,13 +5,13 @@ from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
-from attrs import evolve
 
-from marketsim.arrays import Floats, from_entries, largest
+from marketsim.arrays import Floats, largest
 from marketsim.solvers.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.highs import Highs
 from marketsim.solvers.program import Program
+from marketsim.solvers.relaxation import elastic
 
 T = TypeVar("T")
 
@@ -58,14 +58,7 @@ def _cleaned(weights: Floats) -> Floats:
 
 def _prices_of_violation(program: Program, deadline: Deadline) -> Floats | None:
     """The duals of the least total violation. That program is as easy as the one it comes from."""
-    count = len(program.row_lower)
-    equal = np.flatnonzero(program.row_lower == program.row_upper)
-    rows, signs = np.append(np.arange(count), equal), np.append(np.ones(count), -np.ones(len(equal)))
-    violations = from_entries(rows, np.arange(len(rows)), signs, (count, len(rows)))
-    elastic = program.with_cost(np.zeros(0)).with_columns(np.ones(len(rows)), 0.0, np.inf)
-    found = solve_convex(
-        evolve(elastic, matrix=sp.hstack([program.matrix, violations], format="csr")), deadline
-    )
+    found = solve_convex(elastic(program), deadline)
     if found.duals is None or found.value <= 1e-10 * (np.abs(found.duals) @ np.abs(program.row_lower)):
         return None
     return found.duals / found.value

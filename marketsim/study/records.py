@@ -85,7 +85,10 @@ def cells_of(column: pd.Series) -> list[Any]:
     """A column's values in JSON's own types. Missing text is None."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
         return column.tolist()
-    pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
+    cells = column.tolist()
+    if all(type(each) is str for each in cells):
+        return cells
+    pairs = zip(cells, column.isna().tolist(), strict=True)
     return [None if is_missing else each if type(each) is str else plain(each) for each, is_missing in pairs]
 
 
