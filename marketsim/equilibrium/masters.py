@@ -10,8 +10,9 @@ from marketsim.equilibrium.deviation import Deviations
 from marketsim.equilibrium.setting import Setting
 from marketsim.kkt.columns import PRICE
 from marketsim.solvers.lpcc import LPCC, Solution
-from marketsim.solvers.mixed_integer import outer_approximation, solve_program, tangents, tie_margin
+from marketsim.solvers.mixed_integer import solve_program, tie_margin
 from marketsim.solvers.program import Optimum, Program
+from marketsim.solvers.tangents import outer_approximation, tangents
 
 # The part of the time left that one proposal may take; prices and the deviation check need the rest.
 _SHARE = 0.8

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from attrs import evolve
 
-from marketsim.arrays import Floats, Sparse, entry_rows, from_entries, rescaled
+from marketsim.arrays import Floats, rescaled
 from marketsim.solvers.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.definite import square_root
@@ -15,6 +15,7 @@ from marketsim.solvers.lpcc import LPCC
 from marketsim.solvers.presolve import reduce, typical
 from marketsim.solvers.program import Optimum, Program
 from marketsim.solvers.simplify import scaled
+from marketsim.solvers.tangents import with_segments
 
 # Two values count as equal within this share of the objective's terms.
 _TIE = 1e-9
@@ -23,6 +24,8 @@ _KEPT_BACK = 0.1
 # Trying every pattern of so small a program takes less time than starting a MILP solver.
 _TINY_SIZE, _FEW_PATTERNS = 6, 4
 _LARGE_SIZE = 1_000
+# The first tangents lie at these relative distances from the relaxation's optimum.
+_STEPS = np.geomspace(0.005, 1, 12)
 _TYPICAL_COST = 1024.0
 
 
@@ -79,9 +82,11 @@ def _search(program: Program, deadline: Deadline, gap: float) -> Optimum:
         # Switching on whatever the relaxation uses at all is often optimal, which saves the MILP.
         rounded = _at_integers(program, np.ceil(relaxed.x - 1e-7), deadline)
         best, bound = (best if rounded.x is None else rounded), relaxed.value
+        if not _is_closed(program, best, bound, gap):
+            best = min(best, _fitted_to(program, relaxed.x, deadline), key=lambda each: each.value)
         if _is_closed(program, best, bound, gap):
             return evolve(best, bound=min(bound, best.value))
-        tangent_points = [relaxed.x * factor for factor in (1.0, 0.5, 0.9, 1.1, 1.5)]
+        tangent_points = [relaxed.x * (1 + step) for step in (0.0, *_STEPS, *-_STEPS)]
         tangent_points += [] if best.x is None else [best.x]
     elif np.isfinite(deadline.end) and program.size > _LARGE_SIZE:
         best, bound = _near_relaxation(program, deadline.share(0.5), gap)
@@ -106,6 +111,15 @@ def _search(program: Program, deadline: Deadline, gap: float) -> Optimum:
         tried.add(pattern)
         master.add_tangents([x] if exact.x is None else [x, exact.x])
     return evolve(best, status="limit", bound=min(bound, best.value))
+
+
+def _fitted_to(program: Program, x: Floats, deadline: Deadline) -> Optimum:
+    """The best point with integers that allow the continuous columns of x as they are, if any do."""
+    narrow = evolve(program, hessian=None).with_fixed(~program.integer, x[~program.integer])
+    found = (
+        solve_program(narrow, deadline.share(0.2), 1e-3) if program.size > _LARGE_SIZE else Optimum("limit")
+    )
+    return Optimum("limit") if found.x is None else _at_integers(program, found.x, deadline)
 
 
 def _near_relaxation(program: Program, deadline: Deadline, gap: float) -> tuple[Optimum, float]:
@@ -146,26 +160,6 @@ def _branch_on_leak(program: Program, x: Floats, best: Optimum, deadline: Deadli
     return evolve(winner, status=status, bound=min(winner.value, *(side.bound for side in sides)))
 
 
-def outer_approximation(program: Program) -> tuple[Program, Sparse]:
-    """The linear part with a column t ≥ 0 for each square ½(r'x)² of the objective, and the rows r."""
-    roots = sp.csr_array((0, program.size)) if program.hessian is None else square_root(program.hessian)
-    return evolve(program, hessian=None).with_columns(np.ones(roots.shape[0]), 0.0, np.inf), roots
-
-
-def tangents(roots: Sparse, points: list[Floats]) -> tuple[Sparse, Floats]:
-    """Rows and lower sides that keep each t above its square's tangent at each point."""
-    count, size = roots.shape
-    levels = np.array([roots @ point for point in points])
-    first = count * np.arange(len(points))[:, None]
-    owner = entry_rows(roots)
-    rows = np.concatenate([(first + owner).ravel(), np.arange(levels.size)])
-    columns = np.concatenate(
-        [np.tile(roots.indices, len(points)), size + np.arange(levels.size) % max(count, 1)]
-    )
-    values = np.concatenate([(-levels[:, owner] * roots.data).ravel(), np.ones(levels.size)])
-    return from_entries(rows, columns, values, (levels.size, size + count)), -(levels.ravel() ** 2) / 2
-
-
 class _Master:
     """The MILP whose value never exceeds the program's, in units that suit HiGHS's absolute tolerances."""
 
@@ -176,23 +170,21 @@ class _Master:
         if program.hessian is not None:
             hessian = rescaled(program.hessian, units, units)
         self._scale = _TYPICAL_COST / typical(cost if hessian is None else np.append(cost, hessian.data))
-        linear, self._roots = outer_approximation(
-            evolve(
-                in_units.lpcc.program,
-                cost=cost * self._scale,
-                hessian=None if hessian is None else hessian * self._scale,
-                offset=program.offset * self._scale,
-            )
+        self._linear = evolve(
+            in_units.lpcc.program, cost=cost * self._scale, offset=program.offset * self._scale
         )
-        self._highs = Highs(linear, mip_rel_gap=gap if program.is_linear else gap / 2)
-        if points:
-            self.add_tangents(points)
+        self._roots = (
+            sp.csr_array((0, program.size)) if hessian is None else square_root(hessian * self._scale)
+        )
+        self._gap = gap if program.is_linear else gap / 2
+        self._points: list[Floats] = []
+        self.add_tangents(points)
 
     def add_tangents(self, points: list[Floats]) -> None:
-        rows, lower = tangents(self._roots, [point / self._units for point in points])
-        self._highs.add_rows(rows, lower, np.full(len(lower), np.inf))
+        self._points += [point / self._units for point in points]
 
     def solve(self, deadline: Deadline) -> Optimum:
-        found = self._highs.solve(deadline)
+        program = with_segments(self._linear, self._roots, self._points)
+        found = Highs(program, mip_rel_gap=self._gap).solve(deadline)
         x = None if found.x is None else found.x[: len(self._units)] * self._units
         return evolve(found, x=x, bound=found.bound / self._scale)

@@ -10,6 +10,7 @@ from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.highs import Highs
 from marketsim.solvers.mixed_integer import solve_program
 from marketsim.solvers.program import Program
+from marketsim.solvers.tangents import with_segments
 from tests.solvers.test_convex import plain_cvxpy, random_program
 
 
@@ -66,3 +67,14 @@ def test_a_solver_that_overruns_its_limit_is_left_with_its_best_point(monkeypatc
     released.set()
     assert found.status == "limit"
     assert weights[0] @ found.x <= 9 + 1e-6 and found.value == pytest.approx(knapsack.value(found.x))
+
+
+def test_segments_give_the_highest_tangent():
+    roots, points = sp.csr_array([[1.0, 2.0]]), [np.array([level, 0.0]) for level in (-3.0, 1.0, 1.0, 4.0)]
+    for y in (-9.0, -1.0, 0.2, 1.0, 2.0, 7.0):
+        x = np.array([y - 2, 1.0])
+        program = Program(np.zeros(2), sp.csr_array((0, 2)), np.zeros(0), np.zeros(0), x, x)
+        expected = max(level * y - level**2 / 2 for level in (-3, 0, 1, 4))
+        assert solve_program(with_segments(program, roots, points), Deadline()).value == pytest.approx(
+            expected
+        )
