@@ -45,7 +45,9 @@ def main(scale):
     grown, tables = memory_in_a_new_process(large) - memory_in_a_new_process(small)
     run(2)
     point = min(run(21)[1] for _ in range(3)) / 21
-    one, two = run(many)[1], run(many, jobs=2)[1]
+    # A shared machine's speed drifts within a minute, so take the middle one of three pairs.
+    pairs = [(run(many)[1], run(many, jobs=2)[1]) for _ in range(3)]
+    one, two = sorted(pairs, key=lambda pair: pair[0] / pair[1])[1]
     print("| Measure | Result |\n|---|---|")
     print(f"| A point of the storage sweep, built, solved and checked | {1e3 * point:.0f} ms |")
     print(
