@@ -75,7 +75,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--concept", metavar="C", help="nash (default), stationary or relaxed")
     add("--method", metavar="M", help="auto (default), rlt, big-m or rlt-milp")
     add("--pricing", metavar="convex-hull", help="report convex hull prices and their uplift")
-    add("--bound", type=float, metavar="B", help="a bound on all variables, for rlt, big-m and rlt-milp")
+    add("--bound", type=float, metavar="B", help="the first bound that rlt, big-m or rlt-milp assumes")
     add("--gap", type=float, metavar="G", help="the relative gap at which to stop")
     add("--tolerance", type=float, metavar="T", help="the relative gain that counts as none (default 1e-6)")
     add("--time-limit", type=float, metavar="S", help="seconds for a solve; in a sweep, for each point")
