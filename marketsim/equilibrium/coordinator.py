@@ -123,7 +123,8 @@ def equilibrium_range(game: Game, expression: Any, **options: Any) -> Range:
             left: dict[str, Any] = {"time_limit": deadline.remaining} if math.isfinite(deadline.end) else {}
             result = solve(game, **options | left | {aim: entry})
             summary = result.summary
-            if result.exists or (options.get("concept") == "stationary" and "objective" in summary):
+            counts = result.status == "equilibrium" or options.get("concept") == "stationary"
+            if counts and "objective" in summary:
                 ends[side, position] = summary["objective"]
                 proved &= summary["proved"]
             else:

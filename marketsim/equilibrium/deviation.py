@@ -10,6 +10,8 @@ from marketsim.solvers.deadline import Deadline
 
 # An idle player has no terms to measure a gain against, so it gets this share of the middle player's.
 _FLOOR = 1e-3
+# Rounding in its quantities cannot make a player switch an integer, only rounding in a price of 0.
+_SWITCHING_FLOOR = 1e-6
 
 
 @frozen(eq=False)
@@ -63,7 +65,9 @@ class DeviationCheck:
         better = np.where((block_gain > 0)[of_column], found.best, point)
 
         terms = self._by_player(sizes(point) + sizes(better), model.owner)
-        floor = _FLOOR * float(np.median(terms[terms > 0])) if terms.any() else 0.0
+        switches = self._by_player(model.integer & (better != point), model.owner) > 0
+        middle = float(np.median(terms[terms > 0])) if terms.any() else 0.0
+        floor = middle * np.where(switches, _SWITCHING_FLOOR, _FLOOR)
         allowed = self._tolerance * np.maximum(terms, floor)
         gain = self._by_player(block_gain, self.player_of_block)
         is_open = self._by_player(~(found.solved | found.unbounded), self.player_of_block) > 0

@@ -167,7 +167,8 @@ def convex_hull(setting: Setting, start: Deviations) -> Hull:
         if trial.lower > best.lower or (count == 0 and trial.lower >= best.lower - margin):
             best = trial
         centre = best.deviations.point[markets]
-        upper = min(upper, mixer.solve(centre, np.inf)[0].value)
+        mixture = mixer.solve(centre, np.inf)[0]
+        upper = min(upper, mixture.value) if mixture.status == "optimal" else upper
         progress(f"Convex hull prices: round {count + 1}, gap {(upper - best.lower) / (abs(value) or 1):.1e}")
         if upper - best.lower <= _GAP_SHARE * setting.gap * abs(value) + margin / 10:
             break

@@ -107,9 +107,11 @@ class Region:
         for solution in attempts:
             if solution.z is None:
                 # After a point that nearly solves the conditions, "there is none" is not to be believed.
-                if (solution.status == "infeasible" and not messages) or self._setting.deadline.passed:
+                if solution.status == "infeasible" and not messages:
                     return solution
                 messages = messages or solution.messages
+                if self._setting.deadline.passed:
+                    break
                 continue
             z = system.completed(solution.z)
             residual = system.problem.residual(z)

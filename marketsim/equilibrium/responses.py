@@ -114,6 +114,8 @@ class Responder:
             if ray is not None and -program.cost @ ray > self._tolerance * (sizes @ np.abs(ray)):
                 found.best[part.columns], found.unbounded[blocks] = here + ray, True
                 return
+            if optimum.status != "unbounded" and program.integer.any():
+                return
             # A slope that is only rounding goes on for ever too, so look no farther than is plausible.
             found.boxed.add(part.blocks.start)
             optimum = solve_convex(self._boxed(part, found).relaxed(), deadline)
@@ -129,7 +131,8 @@ class Responder:
 
     def _boxed(self, part: Part, found: Responses) -> Program:
         program, here = part.of(found.program), found.point[part.columns]
-        reach = 10 * max(largest(found.point[self._model.owner >= 0]), typical(program.row_lower))
+        plausible = 10 * max(largest(found.point[self._model.owner >= 0]), typical(program.row_lower))
+        reach = np.where(program.integer, np.inf, plausible)
         return evolve(
             program,
             lower=np.maximum(program.lower, here - reach),

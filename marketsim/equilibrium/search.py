@@ -30,6 +30,8 @@ class Search:
         self.setting = setting
         self.doubts: list[str] = []
         self.notes: list[str] = []
+        # Whether some pattern's stationary points could be neither found nor ruled out.
+        self.has_unsolved = False
         # The optimum of the potential as far as it was found, and a bound for the patterns not yet proposed.
         self.welfare: Optimum | None = None
         self.frontier = -np.inf
@@ -87,7 +89,7 @@ class Search:
     @property
     def is_welfare_proved(self) -> bool:
         best, potential = self.welfare, self.setting.structure.potential
-        if best is None or best.x is None or potential is None:
+        if best is None or best.x is None or potential is None or self.has_unsolved:
             return False
         return best.value - best.bound <= 10 * tie_margin(potential.program, best.x[: potential.program.size])
 
@@ -101,6 +103,7 @@ class Search:
             region = Region(setting, np.round(x[setting.integers]), optimum)
             solution = region.solution
             if solution.status == "limit":
+                self.has_unsolved = True
                 self.stopped(*solution.messages)
             elif solution.status == "infeasible" and not key:
                 self.notes += solution.messages

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from marketsim.arrays import Floats, Mask, Sparse, entry_rows, from_entries, maxima, submatrix
 from marketsim.equilibrium.deviation import Deviations
 from marketsim.equilibrium.setting import Setting
+from marketsim.kkt.system import NOISE
 from marketsim.solvers.face import with_levels
 from marketsim.solvers.lpcc import LPCC
 
@@ -57,6 +58,10 @@ class Slices:
         yield self._slice(self._z), self._z
         if ends is None:
             return
+        span = ends[1] - ends[0]
+        # With an end missing, the search goes as far as the game's quantities do.
+        reach = span if np.isfinite(span) else self._size(weights, 1.0)
+        step = max(step, _APART * reach)
         level = ends[0] - 2 * step
         for _ in range(_MOST_ISOLATED if np.isfinite(level) else 0):
             z, is_proved = self._next_above(weights, level + step)
@@ -69,7 +74,7 @@ class Slices:
             if abs(level - here) > step:
                 yield self._slice(z), z
         # A continuum of slices: an equilibrium may be among some samples, but none can be ruled out.
-        low, high = np.clip(ends, here - 1e7 * step, here + 1e7 * step)
+        low, high = np.clip(ends, here - reach, here + reach)
         for level in np.linspace(low, high - step / 1e3, _SAMPLES):
             z, _ = self._next_above(weights, level)
             if z is not None:
@@ -94,9 +99,13 @@ class Slices:
         weights = np.random.default_rng(0).uniform(1, 2, len(sizes)) / np.where(sizes > 0, sizes, 1.0)
         return np.where(self._setting.model.integer, 0.0, weights @ quantities)
 
-    def _size(self, weights: Floats) -> float:
-        z = self._z
-        return float(np.abs(weights) @ (np.abs(z) + 1e10 * self._setting.system.noise(z))[: len(weights)])
+    def _size(self, weights: Floats, floor: float = _APART) -> float:
+        """The terms of a sum, each at least `floor` of the game's largest.
+
+        A high floor would merge slices.
+        """
+        sizes = np.abs(self._z) + floor / NOISE * self._setting.system.noise(self._z)
+        return float(np.abs(weights) @ sizes[: len(weights)])
 
     def _ends(self, weights: Floats) -> tuple[float, float] | None:
         if not weights.any():

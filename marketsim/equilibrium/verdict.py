@@ -108,7 +108,9 @@ def _find_least_gain(search: Search, stationary: Iterator[Finding], verdict: Ver
     setting, best = search.setting, verdict.finding
     is_proved = best.is_equilibrium
     if not is_proved:
-        search.doubts.clear()
+        # Doubts about existence do not bear on this, unless a pattern was never solved.
+        if not search.has_unsolved:
+            search.doubts.clear()
         for count, _ in enumerate(stationary):
             least = min(rank(setting, each)[1] for each in search.seen.values() if each)
             if (

@@ -19,6 +19,8 @@ from marketsim.solvers.presolve import typical
 
 # No point is reported with a larger relative residual.
 RESIDUAL = 1e-8
+# Rounding, as a share of the largest unknown of a kind.
+NOISE = 1e-11
 
 
 class System:
@@ -107,7 +109,7 @@ class System:
         model = self.model
         is_quantity = np.zeros(len(z), dtype=bool)
         is_quantity[: model.size] = model.owner != PRICE
-        return 1e-11 * np.where(
+        return NOISE * np.where(
             is_quantity, *map(max, (largest(z[is_quantity]), largest(z[~is_quantity])), self._units)
         )
 

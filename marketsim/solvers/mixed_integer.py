@@ -94,7 +94,8 @@ def _search(program: Program, deadline: Deadline, gap: float) -> Optimum:
     while True:
         proposal = master.solve(deadline.share(1 - _KEPT_BACK))
         if proposal.x is None:
-            if best.x is None:
+            # The relaxation of a quadratic program was bounded, so only its tangents can be at fault.
+            if best.x is None and (program.is_linear or proposal.status != "unbounded"):
                 return proposal
             break
         x, bound = proposal.x, max(bound, proposal.bound)
