@@ -20,8 +20,9 @@ def scenario(kind: str = "variables", cost: float = 1):
         return Market([Producer("A", [Unit("base")])], Demand(1), periods=10**9)
     if kind == "file":
         return read_matpower("huge.m").market()
-    x = cp.Variable(10**9 if kind == "variables" else 10**5)
-    return ms.Game([ms.Agent("A", cp.Problem(cp.Minimize(cp.sum(x) ** 2)))])
+    if kind == "variables":
+        return ms.Game([ms.Agent("A", cp.Problem(cp.Minimize(0)), owns=[cp.Variable(10**9)])])
+    return ms.Game([ms.Agent("A", cp.Problem(cp.Minimize(cp.sum(cp.Variable(10**5)) ** 2)))])
 """
 NETWORK = """\
 <NUMBER OF ZONES> 1000000000
