@@ -6,26 +6,26 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from marketsim.equilibrium.check import check
     from marketsim.equilibrium.coordinator import assemble, equilibria, equilibrium_range, solve
-    from marketsim.equilibrium.result import Result
+    from marketsim.equilibrium.given_point import check
+    from marketsim.equilibrium.result.record import Result
     from marketsim.errors import InputError
     from marketsim.game.game import Game
     from marketsim.game.players import Agent, Player
     from marketsim.game.prices import Clearing, Price, given
     from marketsim.game.rules import AtMost, EitherOr, IfThen, used
-    from marketsim.solvers.bcmlcp import BCMLCP
+    from marketsim.solvers.complementarity.bcmlcp import BCMLCP
     from marketsim.solvers.methods import solve_bcmlcp
     from marketsim.study import plot as plot
-    from marketsim.study.outcomes import Sweep
-    from marketsim.study.saved import load, save
-    from marketsim.study.scenario import load_scenario
-    from marketsim.study.sweeps import sweep
+    from marketsim.study.outcomes.sweep_result import Sweep
+    from marketsim.study.saved.archive import load, save
+    from marketsim.study.scenario.loading import load_scenario
+    from marketsim.study.sweep.runner import sweep
 
 _HOMES = {
     "Agent": "game.players",
     "AtMost": "game.rules",
-    "BCMLCP": "solvers.bcmlcp",
+    "BCMLCP": "solvers.complementarity.bcmlcp",
     "Clearing": "game.prices",
     "EitherOr": "game.rules",
     "Game": "game.game",
@@ -33,19 +33,19 @@ _HOMES = {
     "InputError": "errors",
     "Player": "game.players",
     "Price": "game.prices",
-    "Result": "equilibrium.result",
-    "Sweep": "study.outcomes",
+    "Result": "equilibrium.result.record",
+    "Sweep": "study.outcomes.sweep_result",
     "assemble": "equilibrium.coordinator",
-    "check": "equilibrium.check",
+    "check": "equilibrium.given_point",
     "equilibria": "equilibrium.coordinator",
     "equilibrium_range": "equilibrium.coordinator",
     "given": "game.prices",
-    "load": "study.saved",
-    "load_scenario": "study.scenario",
-    "save": "study.saved",
+    "load": "study.saved.archive",
+    "load_scenario": "study.scenario.loading",
+    "save": "study.saved.archive",
     "solve": "equilibrium.coordinator",
     "solve_bcmlcp": "solvers.methods",
-    "sweep": "study.sweeps",
+    "sweep": "study.sweep.runner",
     "used": "game.rules",
 }
 _PACKAGES = {"plot": "study.plot", "power": "power", "traffic": "traffic"}

@@ -1,21 +1,44 @@
 """Names for the array types in signatures, and the small operations that every layer needs."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = sp.csr_array
 
+_FEW_ENTRIES = 1_000
+
 
 def largest(values: Floats) -> float:
     """The largest absolute value, or 0 if there is none."""
     return float(np.abs(values).max(initial=0.0))
+
+
+def typical(values: Floats) -> float:
+    """A power of two near the middle of the smallest cluster of sizes, rounding aside; 1 if there is none.
+
+    Limits that do not bind may be many and huge, so the middle of all the sizes would not do.
+    """
+    sizes = np.sort(np.abs(values[np.isfinite(values)]))
+    # Games are solved in units near 1, so far below that lie only rounding and epsilons.
+    sizes = sizes[sizes > 1e-5 * min(sizes.max(initial=0.0), 1.0)]
+    if not len(sizes):
+        return 1.0
+    cluster = np.searchsorted(sizes, 2.0**12 * sizes[len(sizes) // 10], side="right")
+    return float(2 ** np.round(np.log2(sizes[(cluster - 1) // 2])))
+
+
+def difference(total: Floats, part: Floats, noise: Floats) -> Floats:
+    """total − part, which is exactly 0 where the two cancel to within the noise."""
+    return np.where(np.abs(total - part) <= noise, 0.0, total - part)
 
 
 def sums(groups: Indices, values: Floats | Mask, count: int) -> Floats:
@@ -38,14 +61,26 @@ def spans(starts: Indices, counts: Indices) -> Indices:
 
 def entry_rows(matrix: Sparse) -> Indices:
     """The row of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    pointers = matrix.indptr
+    return np.arange(len(pointers) - 1).repeat(pointers[1:] - pointers[:-1])
 
 
 def from_entries(rows: Indices, columns: Indices, values: Floats, shape: tuple[int, int]) -> Sparse:
     """A matrix from its entries: repeated ones add up and zeros are left out."""
-    matrix = sp.csr_array((values, (rows, columns)), shape=shape)
-    matrix.eliminate_zeros()
-    return matrix
+    if not 0 < len(values) < _FEW_ENTRIES:
+        matrix = sp.csr_array((values, (rows, columns)), shape=shape)
+        matrix.eliminate_zeros()
+        return matrix
+    # SciPy's way through another format takes several times as long on a small matrix.
+    places = np.asarray(rows, dtype=np.int64) * shape[1] + columns
+    order = places.argsort(kind="stable")
+    places = places[order]
+    firsts = np.flatnonzero(np.concatenate([[True], places[1:] != places[:-1]]))
+    totals = np.add.reduceat(values[order], firsts)
+    rows, columns = np.divmod(places[firsts[totals != 0]], shape[1])
+    return sp.csr_array(
+        (totals[totals != 0], columns, rows.searchsorted(np.arange(shape[0] + 1))), shape=shape
+    )
 
 
 def from_parts(parts: Iterable[Sequence[NDArray[Any]]], shape: tuple[int, int]) -> Sparse:
@@ -65,9 +100,33 @@ def submatrix(matrix: Sparse, rows: Mask, columns: Mask) -> Sparse:
 
 def rescaled(matrix: Sparse, rows: Floats, columns: Floats) -> Sparse:
     """diag(rows) · matrix · diag(columns)."""
+    return _with_values(matrix, matrix.data * rows[entry_rows(matrix)] * columns[matrix.indices])
+
+
+def absolute(matrix: Sparse) -> Sparse:
+    return _with_values(matrix, np.abs(matrix.data))
+
+
+def _with_values(matrix: Sparse, values: Floats) -> Sparse:
+    """A copy skips SciPy's checks, which are most of the work on a small matrix."""
+    other = copy(matrix)
     # SciPy sorts indices in place, so two matrices with different values must not share them.
-    values = matrix.data * rows[entry_rows(matrix)] * columns[matrix.indices]
-    return sp.csr_array((values, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+    other.data, other.indices, other.indptr = values, matrix.indices.copy(), matrix.indptr.copy()
+    return other
+
+
+def weighted_rows(weights: Floats, matrix: Sparse) -> Floats:
+    """weights · matrix."""
+    if len(matrix.data) > _FEW_ENTRIES:
+        return weights @ matrix
+    return sums(matrix.indices, matrix.data * weights[entry_rows(matrix)], matrix.shape[1])
+
+
+def connected(tails: Indices, heads: Indices, count: int) -> Indices:
+    """For each of `count` nodes, the number of its connected component."""
+    pointers = np.concatenate([[0], np.bincount(tails, minlength=count).cumsum()]).astype(np.int32)
+    links = np.ones(len(tails)), heads[tails.argsort(kind="stable")].astype(np.int32), pointers
+    return connected_components(sp.csr_array(links, shape=(count, count)), directed=False)[1]
 
 
 def padded(matrix: Sparse, rows: int, columns: int) -> Sparse:

@@ -6,7 +6,8 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from functools import partial
 from typing import Any, NoReturn
 
 from marketsim import __version__
@@ -82,11 +83,48 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command and give its exit code."""
-    for stream in (sys.stdout, sys.stderr):
+class _Stream:
+    """Stdout or stderr. Once it cannot be written, the rest is dropped, so that files are still saved."""
+
+    def __init__(self, stream: Any) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+        self._stream = stream
+        self.failure: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        member = getattr(self._stream, name)
+        return partial(self._guarded, member) if name in ("write", "writelines", "flush") else member
+
+    def _guarded(self, method: Any, *arguments: Any) -> Any:
+        try:
+            return method(*arguments)
+        except OSError as error:
+            self.failure = error
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+            return 0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and give its exit code."""
+    output: Any = _Stream(sys.stdout)
+    errors: Any = _Stream(sys.stderr)
+    with redirect_stdout(output), redirect_stderr(errors):
+        try:
+            code = _reporting_errors(arguments)
+        finally:
+            output.flush()
+            # A broken pipe is no error: the reader, such as `head`, has seen enough.
+            is_lost = output.failure and not isinstance(output.failure, BrokenPipeError)
+            if is_lost:
+                _tell(
+                    f"error: Cannot write to standard output: {output.failure.strerror}. Send it elsewhere. "
+                    "This does not affect --out and --plot."
+                )
+    return max(code, 2) if is_lost else code
+
+
+def _reporting_errors(arguments: Sequence[str] | None) -> int:
     request = None
     try:
         request = _read(arguments)
@@ -139,8 +177,8 @@ def _named(flag: str, entries: Sequence[str]) -> dict[str, str]:
 
 
 def _run(request: argparse.Namespace) -> int:
-    from marketsim.study.parameters import read_sweep, read_value
-    from marketsim.study.scenario import load_scenario
+    from marketsim.study.scenario.loading import load_scenario
+    from marketsim.study.scenario.parameters import read_sweep, read_value
 
     if request.plot is not None:
         from marketsim.study.plot.figures import check_request
@@ -165,10 +203,10 @@ def _run(request: argparse.Namespace) -> int:
 
 
 def _solve(request: argparse.Namespace, scenario: Any, fixed: dict[str, Any]) -> tuple[Any, int]:
-    from marketsim.study.job import Job, full_options
-    from marketsim.study.progress import progress_bar
-    from marketsim.study.records import result_json
-    from marketsim.study.saved import replaceable, write_result
+    from marketsim.equilibrium.result.progress import progress_bar
+    from marketsim.study.outcomes.display import result_json
+    from marketsim.study.saved.archive import replaceable, write_result
+    from marketsim.study.sweep.job import Job, full_options
 
     job = Job(scenario, fixed, full_options(_given(request, _OPTIONS)))
     folder = None if request.out is None else replaceable(request.out)
@@ -185,8 +223,8 @@ def _solve(request: argparse.Namespace, scenario: Any, fixed: dict[str, Any]) ->
 def _sweep(
     request: argparse.Namespace, scenario: Any, fixed: dict[str, Any], swept: dict[str, list[Any]]
 ) -> tuple[Any, int]:
-    from marketsim.study.records import sweep_json
-    from marketsim.study.sweeps import sweep
+    from marketsim.study.outcomes.display import sweep_json
+    from marketsim.study.sweep.runner import sweep
 
     with _prints_to_stderr(request.json):
         outcome = sweep(scenario, swept, fixed=fixed, **_given(request, (*_OPTIONS, *_SWEEP_ONLY, "out")))
@@ -216,17 +254,12 @@ def _prints_to_stderr(wanted: bool) -> Iterator[None]:
 
 
 def _print(pieces: Iterable[str]) -> None:
-    try:
-        sys.stdout.writelines(pieces)
-        print(flush=True)
-    except BrokenPipeError:
-        # The reader, such as `head`, has seen enough. Files that were asked for are still written.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.stdout.writelines(pieces)
+    print(flush=True)
 
 
 def _tell(text: str) -> None:
     shown = "".join(
         letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text
     )
-    with suppress(BrokenPipeError):
-        print(f"marketsim: {shown}", file=sys.stderr, flush=True)
+    print(f"marketsim: {shown}", file=sys.stderr, flush=True)

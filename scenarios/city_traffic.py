@@ -1,13 +1,18 @@
-"""Wardrop's equilibrium in a whole city, from TNTP files. Without any, in a small generated town.
+"""Wardrop's equilibrium in a whole city, from TNTP files or a GMNS folder, or in a small generated town.
 
     marketsim scenarios/city_traffic.py --set network=SiouxFalls_net.tntp --set trips=SiouxFalls_trips.tntp
 
-A `_node.tntp` file beside the `_net.tntp` file gives the map its coordinates.
+A `_node.tntp` file beside the `_net.tntp` file gives the map its coordinates. Trips may also be a CSV or
+OMX file, and a GMNS folder may bring its own. `matrix` picks one of several in the file of trips. The
+settings after it are those of `read_gmns`, with `zones` as "1,2,3", or "()" for none.
 """
 
 import math
+import re
+import warnings
 from itertools import permutations, product
 from pathlib import Path
+from typing import Any
 
 import marketsim as ms
 from marketsim import traffic
@@ -18,15 +23,46 @@ def scenario(
     trips: Path | None = None,
     toll_factor: float = 0.0,
     distance_factor: float = 0.0,
+    matrix: str | None = None,
+    length_unit: str | None = None,
+    speed_unit: str | None = None,
+    use: str | None = None,
+    period: int | None = None,
+    lane_capacity: float | None = None,
+    zones: str | None = None,
+    drop_unknown_zones: bool = False,
 ) -> traffic.TrafficGame:
-    if network is None and trips is None:
+    settings: dict[str, Any] = {
+        "length_unit": length_unit,
+        "speed_unit": speed_unit,
+        "use": use,
+        "period": period,
+        "lane_capacity": lane_capacity,
+        "zones": None if zones is None else re.findall(r"[^\s,()\[\]]+", str(zones)),
+        "drop_unknown_zones": drop_unknown_zones or None,
+    }
+    given = {name: value for name, value in settings.items() if value is not None}
+    if matrix is not None and trips is None:
+        raise ms.InputError("matrix picks from a file of trips. Set trips too.")
+    if network is not None and Path(network).expanduser().is_dir():
+        chosen = traffic.read_trips(trips, matrix=matrix) if trips and matrix is not None else trips
+        roads, demand = traffic.read_gmns(network, demand=chosen, **given)
+    elif given:
+        raise ms.InputError(f"Only a GMNS folder takes {', '.join(given)}. Set network to one, or omit that.")
+    elif network is None and trips is None:
         roads, demand = town()
     elif network is None or trips is None:
         raise ms.InputError("Give both files, network and trips, or neither.")
     else:
         nodes = Path(str(network).removesuffix("_net.tntp") + "_node.tntp").expanduser()
         roads = traffic.read_tntp_network(network, nodes if nodes.is_file() else None)
-        demand = traffic.read_tntp_trips(trips)
+        demand = traffic.read_trips(trips, matrix=matrix)
+    if toll_factor == 0 and roads.toll.any():
+        warnings.warn(
+            f"{network} has tolls, but toll_factor is 0, so nobody heeds them. Set it to the time that a "
+            "unit of toll is worth.",
+            stacklevel=2,
+        )
     return traffic.TrafficGame(roads, demand, toll_factor=toll_factor, distance_factor=distance_factor)
 
 

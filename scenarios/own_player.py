@@ -18,6 +18,8 @@ class Electrolyser(Participant):
         hydrogen = 0.7 * self.market.hours @ use
         profit = self.hydrogen_price * hydrogen - self.market.buy(use, self.node)
         limits = [0.3 * self.size * on <= use, use <= self.size * on, hydrogen >= self.contract]
+        self.market.add_rows("dispatch", unit="stack", node=self.node, output=-use, on=on)
+        self.market.add_rows("hydrogen", made=0.7 * use)
         return cp.Problem(cp.Maximize(profit), limits)
 
 

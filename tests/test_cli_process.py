@@ -90,3 +90,18 @@ def test_a_reader_that_has_gone_costs_no_traceback_and_no_saved_result(tmp_path)
     process.stdout.close()
     assert (process.stderr.read(), process.wait(timeout=60)) == ("", 0)
     assert ms.load(tmp_path / "out").status == "equilibrium"
+
+
+@pytest.mark.parametrize("flags", [[], ["--json", "--sweep", "cost=1,2"]])
+def test_a_full_disk_under_stdout_costs_no_saved_result_and_no_plot(tmp_path, flags):
+    path = write_firm(tmp_path, "print('noise', flush=True)")
+    with open("/dev/full", "w") as full:
+        process = start(path, *flags, "--out", tmp_path / "out", "--plot", tmp_path / "a.svg", stdout=full)
+    _, err = process.communicate(timeout=120)
+    assert process.returncode == 2
+    assert err.replace("noise\n", "").startswith(
+        "marketsim: error: Cannot write to standard output: No space"
+    )
+    assert "Traceback" not in err and "Exception" not in err
+    assert "players" in ms.load(tmp_path / "out").tables
+    assert (tmp_path / "a.svg").stat().st_size

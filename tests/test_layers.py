@@ -1,11 +1,12 @@
 """Imports run one way."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 
 import pytest
 
-from marketsim.study.sources import imported_names
+from marketsim.study.scenario.sources import imported_names
 from tests.support import ROOT
 
 # Each part may import those in the rows below its own, and none beside or above it.
@@ -16,10 +17,21 @@ LAYERS = [
     ["power", "traffic"],
     ["equilibrium"],
     ["kkt"],
-    ["game", "solvers"],
+    ["audit", "solvers"],
+    ["game"],
     ["files"],
     ["errors", "arrays"],
 ]
+ROOMS = {
+    "study": "sweep plot > saved > outcomes > scenario",
+    "power": "readers > market > report > players > trading > formulation > assets",
+    "traffic": "traffic_game > solving > rules > kernel check readers > model",
+    "equilibrium": "given_point > coordinator > verdict > search > patterns > pricing > instance "
+    "> hooks check > options > result",
+    "kkt": "conditions > model > expressions",
+    "solvers": "methods > automatic > complete_search > bounded > complementarity > integer > programs "
+    "> deadline",
+}
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -45,6 +57,26 @@ def test_a_layer_imports_only_those_below_it(part):
     assert not wrong
 
 
+@pytest.mark.parametrize("package", ROOMS)
+def test_a_room_imports_only_those_below_it(package):
+    depth = {room: k for k, rooms in enumerate(ROOMS[package].split(">")) for room in rooms.split()}
+    room_of = {
+        module: module.split(".")[2] for module in MODULES if module.startswith(f"marketsim.{package}.")
+    }
+    assert set(room_of.values()) == set(depth)
+    assert not [
+        f"{module} imports {name}"
+        for module, room in room_of.items()
+        for name in imports_of(module, MODULES[module].read_text("utf-8")) & room_of.keys()
+        if room_of[name] != room and depth[room_of[name]] <= depth[room]
+    ]
+
+
+def test_no_two_files_share_a_name():
+    names = Counter(path.name for path in MODULES.values() if path.name != "__init__.py")
+    assert [name for name, count in names.items() if count > 1] == []
+
+
 def test_every_part_has_a_layer():
     assert {module.split(".")[1] for module in MODULES if "." in module} == set(DEPTH)
 
@@ -60,3 +92,11 @@ def test_no_modules_import_each_other_in_a_circle():
         found = imports_of(module, "\n".join(map(ast.unparse, top)))
         graph[module] = {name for name in found if not f"{module}.".startswith(f"{name}.")}
     assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+def test_the_audit_shares_nothing_with_what_reads_or_solves_a_game():
+    reached, waiting = set(), [module for module in MODULES if module.startswith("marketsim.audit")]
+    while waiting:
+        reached.add(module := waiting.pop())
+        waiting += imports_of(module, MODULES[module].read_text("utf-8")) - reached
+    assert {module.split(".")[1] for module in reached} == {"audit", "game", "arrays", "errors"}

@@ -1,1 +1,5 @@
-"""The coordinator, the search over integers, the deviation check and the result."""
+"""From a game to a checked `Result`.
+
+Games come in at `coordinator`, which is the file to read first, and points from elsewhere at `given_point`.
+Each room imports only those before it: `result`, `check`, `pricing`, `patterns`, `search`, `verdict`.
+"""

@@ -7,21 +7,24 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from attrs import fields_dict
+from attrs import evolve, fields_dict
 
-from marketsim.equilibrium.elimination import find_equilibria
+from marketsim.equilibrium.check.evidence import AUDIT, objection
 from marketsim.equilibrium.hooks import Reporting, Routing
+from marketsim.equilibrium.instance import Instance
 from marketsim.equilibrium.options import Options
-from marketsim.equilibrium.result import Result
-from marketsim.equilibrium.search import Search
-from marketsim.equilibrium.setting import Setting
-from marketsim.equilibrium.verdict import Verdict, decide, to_result, without_point
+from marketsim.equilibrium.result.progress import each_with_progress, notebook_progress
+from marketsim.equilibrium.result.record import Result
+from marketsim.equilibrium.search.elimination import find_equilibria
+from marketsim.equilibrium.search.enumeration import Search
+from marketsim.equilibrium.verdict.existence import Verdict, decide
+from marketsim.equilibrium.verdict.reporting import audit_of_search, to_result, without_point
 from marketsim.errors import InputError, suggest
 from marketsim.game.game import Game
 from marketsim.game.prices import as_expression
-from marketsim.kkt.compiler import compile_game, read_problems
-from marketsim.kkt.system import System
-from marketsim.solvers.bcmlcp import BCMLCP
+from marketsim.kkt.conditions.system import System
+from marketsim.kkt.model.compiler import compile_game, read_problems
+from marketsim.solvers.complementarity.bcmlcp import BCMLCP
 from marketsim.solvers.deadline import Deadline
 
 
@@ -59,12 +62,13 @@ def solve(
         time_limit=time_limit,
     )
     deadline = Deadline.after(time_limit)
-    routed = game.route(options) if isinstance(game, Routing) else checked_game(game)
-    if isinstance(routed, Result):
-        return routed
-    search = _search_for(routed, options, deadline)
-    verdict = decide(search)
-    return _result(routed, search, verdict)
+    with notebook_progress("Solving"):
+        routed = game.route(options) if isinstance(game, Routing) else checked_game(game)
+        if isinstance(routed, Result):
+            return routed
+        search = _search_for(routed, options, deadline)
+        verdict = decide(search)
+        return _result(routed, search, verdict)
 
 
 def equilibria(game: Game, **options: Any) -> Iterator[Result]:
@@ -74,23 +78,35 @@ def equilibria(game: Game, **options: Any) -> Iterator[Result]:
     counts from the call. If the list may be incomplete, a RuntimeWarning says why.
     """
     checked = _options(options)
+    if isinstance(game, Routing) and (checked.maximize is not None or checked.minimize is not None):
+        # Only the game knows what its own measures stand for in its joint form.
+        game = evolve(game, maximize=checked.maximize, minimize=checked.minimize)
+        checked = evolve(checked, maximize=None, minimize=None)
     joint = _joint(game)
-    return _each_equilibrium(joint, _search_for(joint, checked, Deadline.after(checked.time_limit)))
+    search = _search_for(joint, checked, Deadline.after(checked.time_limit), lists=True)
+    return each_with_progress("Searching", _each_equilibrium(joint, search))
 
 
 def _each_equilibrium(game: Game, search: Search) -> Iterator[Result]:
     found = search.stationary()
-    if search.setting.options.concept == "nash":
+    if search.instance.options.concept == "nash":
         first = next(found, None)
         found = iter(()) if first is None else find_equilibria(search, first)
     for finding in found:
         if finding.is_equilibrium:
-            yield _result(game, search, Verdict(finding, True))
+            result = _result(game, search, Verdict(finding, True))
+            if result.exists:
+                yield result
+            else:
+                search.doubt(result.messages[0])
         else:
             search.account_for(finding)
+    if not search.doubts and (reason := audit_of_search(search)):
+        search.doubt(objection(reason))
+    search.doubt_if_relaxed()
     if search.doubts:
         warnings.warn(
-            " ".join(["There may be more equilibria.", *search.doubts]), RuntimeWarning, stacklevel=2
+            " ".join(["There may be more equilibria.", *search.doubts]), RuntimeWarning, stacklevel=3
         )
 
 
@@ -118,17 +134,25 @@ def equilibrium_range(game: Game, expression: Any, **options: Any) -> Range:
         Deadline.after(_options(options).time_limit),
     )
     ends, proved = np.full((2, expression.size), math.nan), True
-    for position, entry in enumerate(cp.vec(expression, order="C") if expression.ndim else [expression]):
-        for side, aim in enumerate(("minimize", "maximize")):
-            left: dict[str, Any] = {"time_limit": deadline.remaining} if math.isfinite(deadline.end) else {}
-            result = solve(game, **options | left | {aim: entry})
-            summary = result.summary
-            counts = result.status == "equilibrium" or options.get("concept") == "stationary"
-            if counts and "objective" in summary:
-                ends[side, position] = summary["objective"]
-                proved &= summary["proved"]
-            else:
-                proved &= result.exists is False
+    with notebook_progress("Range", ends.size) as advance:
+        for position, entry in enumerate(cp.vec(expression, order="C") if expression.ndim else [expression]):
+            for side, aim in enumerate(("minimize", "maximize")):
+                left: dict[str, Any] = (
+                    {"time_limit": deadline.remaining} if math.isfinite(deadline.end) else {}
+                )
+                result = solve(game, **options | left | {aim: entry})
+                advance()
+                summary = result.summary
+                for message in (each for each in result.messages if each.startswith(AUDIT)):
+                    warnings.warn(message, RuntimeWarning, stacklevel=2)
+                counts = result.status == "equilibrium" or options.get("concept") == "stationary"
+                if counts and "objective" in summary:
+                    ends[side, position] = summary["objective"]
+                    proved &= summary["proved"]
+                else:
+                    proved &= result.exists is False
+    # Where the range is one value, rounding may have crossed its ends.
+    ends = np.where(ends[0] > ends[1], ends[::-1], ends)
     low, high = (each.reshape(expression.shape) if expression.ndim else float(each[0]) for each in ends)
     return Range(low, high, bool(proved))
 
@@ -160,15 +184,15 @@ def _options(given: dict[str, Any]) -> Options:
     return Options(**given)
 
 
-def _search_for(game: Game, options: Options, deadline: Deadline) -> Search:
-    setting = Setting.of(game, options, deadline)
-    if options.pricing is not None and not setting.has_price_takers:
+def _search_for(game: Game, options: Options, deadline: Deadline, *, lists: bool = False) -> Search:
+    instance = Instance.of(game, options, deadline)
+    if options.pricing is not None and not instance.has_price_takers:
         raise InputError(
             "Convex hull prices are defined for price takers who meet only through prices. "
             "This game has market "
             "power, shared constraints, or payments that do not match what is cleared. Leave out `pricing`."
         )
-    return Search(setting)
+    return Search(evolve(instance, lists=lists))
 
 
 def _result(game: Game, search: Search, verdict: Verdict | None) -> Result:

@@ -3,7 +3,7 @@
 from typing import Any, Protocol, runtime_checkable
 
 from marketsim.equilibrium.options import Options
-from marketsim.equilibrium.result import Result
+from marketsim.equilibrium.result.record import Result
 from marketsim.game.game import Game
 
 

@@ -1,7 +1,6 @@
 """CSV-like tables that remember the line of every row."""
 
 import csv
-import io
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -25,6 +24,7 @@ _DELIMITERS = ("\t", ";", "|", ",", "\x00")
 _SAMPLE_ROWS = 60
 _DECLARED = re.compile(r'\s*"?sep=(.)"?[ \t,;]*\n', re.I)
 _VALUE = re.compile(r"[-+−.,]?\d[^a-su-y]*(e[-+]?\d+|[ap]m|utc)?|[-+]?inf|#?n/?a|nan|null|none|-", re.I)
+_LINE = re.compile(r".*\n|.+")
 # Geometry columns are longer than the csv module's own limit.
 _MAX_CELL = 10_000_000
 
@@ -32,6 +32,11 @@ _MAX_CELL = 10_000_000
 def column_key(name: str) -> str:
     """A column's name without its letter case and spacing: "From Node ID" is "from_node_id"."""
     return re.sub(r"[\s_-]+", "_", name.strip().casefold())
+
+
+def without_brackets(name: str) -> str:
+    """A column's name up to its unit or remark: "Load [MW]" is "Load"."""
+    return re.split(r"[\[(]", name, maxsplit=1)[0].strip()
 
 
 @frozen(eq=False, slots=False)
@@ -132,25 +137,44 @@ def read_table(path: FilePath, expected: Sequence[str] = ()) -> Table:
     Empty rows, a `sep=` line and titles above the header are passed over. The header is the first row
     that names one of the `expected` columns; without any, the first that is not a title.
     """
+    text, delimiter, sample = opened(path, expected)
+    return table_of(path, text, delimiter, sample[0][0])
+
+
+def opened(path: FilePath, expected: Sequence[str]) -> tuple[str, str, list[Row]]:
+    """A file's text, its delimiter, and its first rows from the header on."""
     text = read_text(path)
     delimiters: Sequence[str] = _DELIMITERS
     if (declared := _DECLARED.match(text)) and declared.group(1) != '"':
         text, delimiters = "\n" * declared.group().count("\n") + text[declared.end() :], declared.group(1)
     keys = {column_key(name) for name in expected}
     delimiter = max(delimiters, key=lambda each: _fit(path, text, each, keys))
-    rows = list(_rows(path, text, delimiter))
+    rows = list(islice(_rows(path, text, delimiter), _SAMPLE_ROWS))
     if not rows:
         raise InputError(f"{path} is empty. Give a table with a header and rows.")
-    start = _header_position(rows[:_SAMPLE_ROWS], keys)
-    (header_line, header), body = rows[start], rows[start + 1 :]
-    if _holds_only_values(header):
+    return text, delimiter, rows[_header_position(rows, keys) :]
+
+
+def table_of(path: FilePath, text: str, delimiter: str, header_line: int) -> Table:
+    """The table whose header starts on this line of the text."""
+    (_, header), *body = (row for row in _rows(path, text, delimiter) if row[0] >= header_line)
+    if holds_only_values(header):
         raise error_at(path, header_line, "this holds values, not column names. Add a header above it.")
+    width = len(header)
+    if any(len(cells) > width for _, cells in body):
+        # The header may end in columns with no name.
+        lines = islice((line.group() for line in _LINE.finditer(text)), header_line - 1, None)
+        width = len(next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True)))
     for line, cells in body:
-        if len(cells) > len(header):
-            cause = (
-                f"this row has {len(cells)} cells, but the header on line {header_line} has {len(header)}."
-            )
+        if len(cells) > width:
+            cause = f"this row has {len(cells)} cells, but the header on line {header_line} has {width}."
             raise error_at(path, line, f"{cause} Quote any cell that holds {delimiter!r}.")
+        for at in range(len(header), len(cells)):
+            # Some tools end each row with a semicolon.
+            if cells[at].strip(";"):
+                cause = f"column {at + 1} holds {quoted(cells[at])}, but has no name on line {header_line}."
+                raise error_at(path, line, f"{cause} Name it, or quote any cell that holds {delimiter!r}.")
+        del cells[len(header) :]
         cells.extend([""] * (len(header) - len(cells)))
     return Table(path, delimiter, header, header_line, [row[1] for row in body], [row[0] for row in body])
 
@@ -159,7 +183,7 @@ def _rows(path: FilePath, text: str, delimiter: str) -> Iterator[Row]:
     """The rows that are not empty, each with its first line and without its trailing empty cells."""
     csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL))
     # A quote that is never closed swallows the rest of the file, and this last line with it.
-    lines = chain(io.StringIO(text), ["\n", "\x01"])
+    lines = chain((line.group() for line in _LINE.finditer(text)), ["\n", "\x01"])
     reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
     try:
         for raw in reader:
@@ -181,13 +205,14 @@ def _fit(path: FilePath, text: str, delimiter: str, keys: set[str]) -> tuple[boo
     """How well a delimiter explains the first rows; more is better."""
     rows: list[Row] = []
     with suppress(InputError):
-        rows.extend(islice(_rows(path, text[:_MAX_CELL], delimiter), _SAMPLE_ROWS))
+        rows.extend(islice(_rows(path, text, delimiter), _SAMPLE_ROWS))
     if not rows:
         return ()
     start = _header_position(rows, keys)
     header, widths = rows[start][1], [len(cells) for _, cells in rows[start + 1 :]]
     is_split = len(header) > 1 and 2 * sum(width > 1 for width in widths) >= len(widths)
-    is_named = not _holds_only_values(header)
+    # Quotes around another delimiter show that this one only occurs inside cells.
+    is_named = not holds_only_values(header) and not any('","' in x or '";"' in x for x in header)
     return (_names_any(header, keys), is_named, is_split, max(widths, default=0) <= len(header))
 
 
@@ -203,10 +228,10 @@ def _header_position(rows: Sequence[Row], keys: set[str]) -> int:
 
 def _is_title(cells: list[str], below: list[list[str]]) -> bool:
     """Whether a row stands above the header: a later row is a better header, with no data between."""
-    if _holds_only_values(cells) and len(cells) >= len(below[0]):
+    if holds_only_values(cells) and len(cells) >= len(below[0]):
         return False
     for row in below[:-1]:
-        if _holds_only_values(row) and len(row) >= len(below[-1]):
+        if holds_only_values(row) and len(row) >= len(below[-1]):
             return False
         filled, values = sum(map(bool, row)), sum(bool(_VALUE.fullmatch(cell)) for cell in row)
         if len(cells) < len(below[-1]) <= len(row):
@@ -217,8 +242,8 @@ def _is_title(cells: list[str], below: list[list[str]]) -> bool:
 
 
 def _names_any(cells: list[str], keys: set[str]) -> bool:
-    return any(column_key(cell) in keys for cell in cells)
+    return any(column_key(name) in keys for cell in cells for name in (cell, without_brackets(cell)))
 
 
-def _holds_only_values(cells: list[str]) -> bool:
+def holds_only_values(cells: list[str]) -> bool:
     return all(_VALUE.fullmatch(cell) for cell in cells)

@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import re
 import warnings
 from pathlib import Path
 from typing import TypeAlias
@@ -32,7 +31,8 @@ _PACKED = {
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
     b"\x1f\x8b": "a gzip archive",
 }
-_CONTROLS = re.compile("[\x00-\x08\x0e-\x1b]")
+_BLOCK = 32_768
+_CONTROLS = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1C))]
 
 
 def read_text(path: FilePath) -> str:
@@ -49,9 +49,10 @@ def read_text(path: FilePath) -> str:
     text = _decoded(path, data).replace("\ufeff", "").rstrip("\x1a")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if control := _CONTROLS.search(text):
-        line = text.count("\n", 0, control.start()) + 1
-        raise error_at(path, line, f"{control.group()!r} is not text. Give a plain text file.")
+    if (at := _first_control(text)) is not None:
+        raise error_at(
+            path, text.count("\n", 0, at) + 1, f"{text[at]!r} is not text. Give a plain text file."
+        )
     return text
 
 
@@ -63,6 +64,15 @@ def error_at(path: FilePath, line: int, cause: str) -> InputError:
 def quoted(text: str, limit: int = 40) -> str:
     """A piece of a file as it is shown in a message."""
     return repr(text if len(text) <= limit else text[: limit - 1] + "…")
+
+
+def _first_control(text: str) -> int | None:
+    # Looking for each in turn, in blocks that stay in the cache, is many times as fast as a pattern.
+    for start in range(0, len(text), _BLOCK):
+        found = [at for each in _CONTROLS if (at := text.find(each, start, start + _BLOCK)) >= 0]
+        if found:
+            return min(found)
+    return None
 
 
 def _read_bytes(path: FilePath) -> bytes:
@@ -92,7 +102,7 @@ def _decoded(path: FilePath, data: bytes) -> str:
         if marked:
             raise error_at(path, line, f"this is not valid {marked.upper()}. Save it again.") from None
     text = data.decode("cp1252", "replace")
-    if not _CONTROLS.search(text.rstrip("\x1a")):
+    if _first_control(text.rstrip("\x1a")) is None:
         warnings.warn(
             f"{path}, line {line}: this is not UTF-8, so the file is read as Windows-1252. "
             "If names look wrong, save it as UTF-8.",

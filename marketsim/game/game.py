@@ -41,7 +41,7 @@ class Game:
             raise InputError("A game needs at least one player.")
         require(self.players, Player, "players", "an ms.Agent, or an object of a subclass of ms.Player")
         require(self.clearing, Clearing, "clearing", "an ms.Clearing")
-        require(self.shared, cp.Constraint, "shared", "an affine cvxpy constraint")
+        require(self.shared, cp.Constraint, "shared", "a cvxpy constraint")
         require(self.rules, Rule, "rules", "an affine cvxpy constraint, IfThen, EitherOr or AtMost")
         names = [
             checked_name(getattr(player, "name", None), type(player).__name__) for player in self.players
@@ -49,9 +49,9 @@ class Game:
         repeated = [repr(name) for name, count in Counter(names).items() if count > 1]
         if repeated:
             raise InputError(f"Several players are named {some(repeated)}. Give each a name of its own.")
-        for price, count in Counter(clearing.price.id for clearing in self.clearing).items():
+        for price, count in Counter(id(clearing.price) for clearing in self.clearing).items():
             if count > 1:
-                name = next(each.price.name() for each in self.clearing if each.price.id == price)
+                name = next(each.price.name() for each in self.clearing if id(each.price) == price)
                 raise InputError(f"Price {name!r} has {count} clearing conditions. Join them into one.")
         check_choice(self.maximize, self.minimize)
 

@@ -1,6 +1,6 @@
 """What players take as given: prices, the conditions that clear them, and equilibrium values."""
 
-from typing import Any
+from typing import Any, cast
 
 import cvxpy as cp
 import numpy as np
@@ -20,6 +20,10 @@ class Price(cp.Parameter):
             super().__init__(shape, name=name, nonneg=bool(nonneg))
         except (TypeError, ValueError):
             raise InputError(f"Price {name!r} has shape {shape!r}. Give positive whole numbers.") from None
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Price":
+        # cvxpy looks up copies by its own ids, and a price from another process may share one.
+        return cast(Price, super().__deepcopy__({}))
 
 
 class Given(cp.Parameter):

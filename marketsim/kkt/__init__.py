@@ -1,1 +1,5 @@
-"""From players' cvxpy problems to sparse blocks, and from those to the joint BC-MLCP."""
+"""From players' cvxpy problems to the joint BC-MLCP.
+
+Each room imports only those before it: `expressions`, `model`, `conditions`. A game comes in at
+`model/compiler`, which is the file to read first.
+"""

@@ -3,15 +3,24 @@
 import numpy as np
 from attrs import evolve
 
-from marketsim.arrays import Floats, Mask
-from marketsim.solvers.complete import search_briefly, search_completely
-from marketsim.solvers.core import core_of, on_face, solve_locally, square_part, symmetric_part
+from marketsim.arrays import Floats, Mask, sums
+from marketsim.solvers.complementarity.lpcc import LPCC, Solution
+from marketsim.solvers.complementarity.lpcc_presolve import parts, scaled, simplified
+from marketsim.solvers.complementarity.projection import projected
+from marketsim.solvers.complementarity.square_lcp import (
+    core_of,
+    on_face,
+    solve_locally,
+    square_part,
+    symmetric_part,
+)
+from marketsim.solvers.complete_search import search_briefly, search_completely
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.definite import is_semidefinite
-from marketsim.solvers.lpcc import LPCC, Solution
-from marketsim.solvers.mixed_integer import solve_program
-from marketsim.solvers.piece import projected
-from marketsim.solvers.simplify import parts, scaled, simplified
+from marketsim.solvers.integer.branch_and_bound import branch_and_bound
+from marketsim.solvers.integer.outer_approximation import solve_program
+from marketsim.solvers.programs.magnitudes import Magnitudes
+from marketsim.solvers.programs.program import Optimum, Program
+from marketsim.solvers.programs.semidefinite import is_semidefinite
 
 # Only a solution this exact may stand for all the others.
 _EXACT = 1e-11
@@ -21,6 +30,8 @@ _CHECKED_ENTRIES = 20_000
 
 def solve_automatically(lpcc: LPCC, deadline: Deadline, known: Floats | None = None) -> Solution:
     """Solve a simplified LPCC. `known` is a solution to be beaten."""
+    if lpcc.program.integer.any() and (big_ms := Magnitudes.of(lpcc.program).big_ms).any():
+        return _with_big_ms(lpcc, big_ms, deadline)
     if not len(lpcc.pairs):
         return _without_pairs(lpcc, deadline)
     program, core = lpcc.program, core_of(lpcc)
@@ -41,6 +52,35 @@ def solve_automatically(lpcc: LPCC, deadline: Deadline, known: Floats | None = N
     if known is not None and not program.cost.any():
         return Solution("solved", known)
     return search_completely(lpcc, known, deadline)
+
+
+def _with_big_ms(lpcc: LPCC, big_ms: Mask, deadline: Deadline) -> Solution:
+    """Branch on the integers that have one. A row that is widened loses its pair."""
+    program = lpcc.program
+
+    def solve(node: Program, is_wider: Mask) -> Optimum:
+        found = solve_automatically(simplified(LPCC(node, lpcc.pairs[~is_wider[lpcc.pairs]])), deadline)
+        if found.z is None:
+            return Optimum("infeasible", bound=np.inf) if found.status == "infeasible" else Optimum("limit")
+        if found.optimality == "unbounded":
+            return Optimum("unbounded", found.z, value=-np.inf)
+        value = program.value(found.z)
+        if found.optimality == "open":
+            return Optimum("limit", found.z, value=value)
+        return Optimum("optimal", found.z, value=value, bound=value)
+
+    best = branch_and_bound(program, sums(program.matrix.indices, big_ms, program.size) > 0, solve, deadline)
+    # Where a large entry was no big-M, a side may be all that is left of terms that cancel, and be too rough.
+    is_rough = best.x is not None and not program.cost.any() and lpcc.residual(best.x) > _EXACT
+    if best.status == "infeasible" or is_rough:
+        second = _second_opinion(lpcc, deadline)
+        if second.z is not None and lpcc.residual(second.z) <= _EXACT:
+            return second
+    if best.x is None:
+        return Solution("infeasible" if best.status == "infeasible" else "limit")
+    if best.status == "unbounded":
+        return Solution("solved", best.x, "unbounded")
+    return Solution("solved", best.x, "proved" if best.status == "optimal" else "open")
 
 
 def _over_face(lpcc: LPCC, core: Mask, x: Floats, deadline: Deadline) -> Solution | None:

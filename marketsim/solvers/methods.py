@@ -8,11 +8,11 @@ from attrs import evolve
 
 from marketsim.errors import InputError, suggest
 from marketsim.solvers.automatic import solve_automatically
-from marketsim.solvers.bcmlcp import BCMLCP
-from marketsim.solvers.bounded import attempt
+from marketsim.solvers.bounded.enlargement import attempt
+from marketsim.solvers.complementarity.bcmlcp import BCMLCP
+from marketsim.solvers.complementarity.lpcc import LPCC, Solution
+from marketsim.solvers.complementarity.lpcc_presolve import scaled, simplified
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.lpcc import LPCC, Solution
-from marketsim.solvers.simplify import scaled, simplified
 
 METHODS = ("auto", "rlt", "big-m", "rlt-milp")
 _LARGEST_RESIDUAL = 1e-7

@@ -5,14 +5,13 @@ Run: python tests/benchmarks/city_traffic.py TNTP_FOLDER [NETWORK ...]. All run 
 
 import os
 import resource
-import runpy
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-from processes import hand_back, timed
+from processes import hand_back, scenario, timed
 
 SCENARIO = Path(__file__).resolve().parents[2] / "scenarios" / "city_traffic.py"
 NETWORKS = ("Winnipeg", "Chicago-Sketch")
@@ -38,7 +37,7 @@ def seconds(action, repeats=1):
 
 
 def game_of(folder):
-    return runpy.run_path(str(SCENARIO))["scenario"](*files(folder), *factors(folder))
+    return scenario("city_traffic")(*files(folder), *factors(folder))
 
 
 def ours(folder):

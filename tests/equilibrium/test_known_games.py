@@ -80,9 +80,9 @@ def test_all_equilibria_of_two_knapsacks(method):
     assert sorted(whole(each, values) for each in ms.equilibria(game, method=method)) == sorted(
         KNAPSACK_EQUILIBRIA
     )
-    assert [whole(each, values) for each in ms.equilibria(game, concept="relaxed", method=method)] == [
-        (1, 0, 0, 1)
-    ]
+    with pytest.warns(RuntimeWarning, match="relaxed concept misses"):
+        relaxed = list(ms.equilibria(game, concept="relaxed", method=method))
+    assert [whole(each, values) for each in relaxed] == [(1, 0, 0, 1)]
     assert whole(ms.solve(game, maximize=values[1], method=method), values) == (0, 1, 1, 0)
     assert whole(ms.solve(game, minimize=values[1], method=method), values) == (1, 0, 0, 1)
 

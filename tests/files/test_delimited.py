@@ -86,3 +86,11 @@ def test_damage_gives_numbers_or_an_input_error(table):
         except InputError:
             refused += 1
     assert 0 < refused < 300
+
+
+def test_a_last_column_with_no_name_may_hold_only_a_semicolon(table):
+    assert table("from,to,\n1,2,;\n3,4,;\n", "from").rows == [["1", "2"], ["3", "4"]]
+    with pytest.raises(InputError, match="line 2: column 3 holds '5', but has no name"):
+        table("from,to,\n1,2,5\n", "from")
+    with pytest.raises(InputError, match="has 4 cells, but the header on line 1 has 3"):
+        table("from,to,\n1,2,5,;\n", "from")

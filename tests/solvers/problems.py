@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import linprog
 
-from marketsim.solvers.bcmlcp import BCMLCP
-from marketsim.solvers.lpcc import LPCC
-from marketsim.solvers.program import Program
+from marketsim.solvers.complementarity.bcmlcp import BCMLCP
+from marketsim.solvers.complementarity.lpcc import LPCC
+from marketsim.solvers.programs.program import Program
 
 
 def public_problem(path):

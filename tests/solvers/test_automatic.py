@@ -6,14 +6,15 @@ import scipy.sparse as sp
 from scipy.optimize import linprog
 
 from marketsim import BCMLCP, solve_bcmlcp
-from marketsim.solvers.branching import Search
-from marketsim.solvers.central_path import follow_central_path
+from marketsim.solvers.complementarity.central_path import follow_central_path
+from marketsim.solvers.complementarity.lemke import lemke
+from marketsim.solvers.complementarity.lpcc import LPCC
+from marketsim.solvers.complementarity.lpcc_presolve import scaled
+from marketsim.solvers.complementarity.newton import newton
+from marketsim.solvers.complementarity.pair_branching import PairBranching
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.lemke import lemke
-from marketsim.solvers.lpcc import LPCC
 from marketsim.solvers.methods import solve_lpcc
-from marketsim.solvers.newton import newton
-from marketsim.solvers.simplify import in_units, scaled
+from marketsim.solvers.programs.scaling import in_units
 from tests.solvers.problems import cournot, degenerate_kkt, public_problem, transport, violation
 
 
@@ -68,7 +69,7 @@ def test_a_large_monotone_problem_with_no_solution():
 def test_the_face_in_wild_units_agrees_with_the_search_alone():
     for seed in range(60):
         lpcc = degenerate_kkt(seed)
-        search = Search(scaled(lpcc))
+        search = PairBranching(scaled(lpcc))
         search.run(Deadline())
         expected, program = search.solution(), lpcc.program
         units = np.where(program.integer, 1, 10 ** np.random.default_rng(seed).uniform(-4, 4, program.size))
@@ -96,7 +97,9 @@ def test_the_search_jumps_over_choices_that_play_no_part():
     # Only the last two pairs conflict: their sum must be ½. The 40 before them are violated first.
     lpcc = either_or(42)
     sums = sp.csr_array([[1.0] * 40 + [0, 0], [0.0] * 40 + [1, 1]])
-    search = Search(scaled(lpcc.with_program(lpcc.program.with_rows(sums, [20.5, 0.01], [np.inf, 0.01]))))
+    search = PairBranching(
+        scaled(lpcc.with_program(lpcc.program.with_rows(sums, [20.5, 0.01], [np.inf, 0.01])))
+    )
     search.run(Deadline(), 200)
     assert search.solution().status == "infeasible"
 
@@ -121,7 +124,7 @@ def test_a_long_search_agrees_with_dynamic_programming():
 
 def test_a_search_cut_short_returns_its_best_point_as_open():
     lpcc, least = knapsack(40)
-    search = Search(scaled(lpcc))
+    search = PairBranching(scaled(lpcc))
     search.run(Deadline(), 60)
     answer = search.solution()
     assert (answer.status, answer.optimality) == ("solved", "open")

@@ -7,8 +7,8 @@ import pytest
 import scipy.sparse as sp
 
 from marketsim import BCMLCP, InputError, solve_bcmlcp
+from marketsim.solvers.complementarity.lpcc import LPCC
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.lpcc import LPCC
 from marketsim.solvers.methods import METHODS, solve_lpcc
 from tests.solvers.problems import cournot, least_value, planted, small_bcmlcp, small_lpcc, violation
 

@@ -3,6 +3,7 @@
 from itertools import permutations, product
 
 import numpy as np
+from scipy.optimize import brentq
 
 from marketsim import traffic
 from marketsim.traffic import Link, Network, ODClass, TrafficGame
@@ -17,6 +18,16 @@ def two_roads(**first):
 
 def thirty_trips(network=None, **options):
     return TrafficGame(network or two_roads(), ODClass(1, 2, 30), **options)
+
+
+def split(trips=3000, capacity=1800, toll=0):
+    """The flows at which BPR links of time 10 and 12, and of this capacity and 1,500, cost the same."""
+
+    def excess(flow):
+        return 10 + 1.5 * (flow / capacity) ** 4 + toll - 12 - 1.8 * ((trips - flow) / 1500) ** 4
+
+    first = brentq(excess, 0, trips)
+    return [first, trips - first]
 
 
 def flows(result, table="links"):

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from operator import eq, ge, gt, le, lt, ne
 from typing import Any
 
 import numpy as np
@@ -10,19 +11,15 @@ import numpy as np
 from marketsim.arrays import Floats, Indices
 
 _TOKEN = re.compile(
-    r"\s*((?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|[A-Za-z]\w*(?:\.[A-Za-z]\w*)*|\.[*/^]|\S)", re.A
+    r"\s*((?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|[A-Za-z]\w*(?:\.[A-Za-z]\w*)*|\.[*/^]"
+    r"|[=~!<>]=|&&|\|\||\S)",
+    re.A,
 )
-_FUNCTIONS = {
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-}
+_FUNCTIONS = {name: getattr(np, name) for name in ("sqrt", "abs", "sin", "cos", "tan")}
+_FUNCTIONS |= {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan}
 _CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
+_CONSTANTS |= {"true": 1.0, "false": 0.0}
+_COMPARISONS = {"==": eq, "~=": ne, "!=": ne, "<": lt, "<=": le, ">": gt, ">=": ge}
 _OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _MAX_TOKENS = 300
 _MAX_ENTRIES = 20_000_000
@@ -48,7 +45,7 @@ class Arithmetic:
         """The value of the whole text."""
         try:
             with np.errstate(all="ignore"):
-                value = self._range()
+                value = self._either()
         except RecursionError:
             raise UnsupportedError("it is nested too deeply") from None
         self._finish()
@@ -72,6 +69,24 @@ class Arithmetic:
         if not self._take(token):
             self._finish()
             raise UnsupportedError(f"{token!r} is missing")
+
+    def _either(self) -> Floats:
+        value = self._both()
+        while self._take("||", "|"):
+            value = _flag(is_true(value) | is_true(self._both()))
+        return value
+
+    def _both(self) -> Floats:
+        value = self._comparison()
+        while self._take("&&", "&"):
+            value = _flag(is_true(value) & is_true(self._comparison()))
+        return value
+
+    def _comparison(self) -> Floats:
+        value = self._range()
+        while sign := self._take(*_COMPARISONS):
+            value = _flag(_COMPARISONS[sign](_single(value), _single(self._range())))
+        return value
 
     def _range(self) -> Floats:
         first = self._sum()
@@ -97,6 +112,8 @@ class Arithmetic:
     def _signed(self, operand: Callable[[], Floats]) -> Floats:
         if sign := self._take("+", "-"):
             return self._signed(operand) * (1 if sign == "+" else -1)
+        if self._take("~", "!"):
+            return _flag(not is_true(self._signed(operand)))
         return operand()
 
     def _power(self) -> Floats:
@@ -110,7 +127,7 @@ class Arithmetic:
             raise UnsupportedError("a value is missing")
         token = self._tokens.pop()
         if token == "(":
-            value = self._range()
+            value = self._either()
             self._expect(")")
             return value
         if token == "[":
@@ -149,6 +166,20 @@ class Arithmetic:
             positions.append(wanted.astype(int) - 1)
         _require_small(len(positions[0]) * len(positions[1]))
         return np.ix_(*positions)
+
+
+def is_true(value: Floats) -> bool:
+    return _single(value) != 0
+
+
+def _single(value: Floats) -> float:
+    if value.size != 1 or np.isnan(value).any():
+        raise UnsupportedError("a condition is not about single numbers")
+    return float(value.item())
+
+
+def _flag(holds: bool) -> Floats:
+    return np.array([[float(holds)]])
 
 
 def _require_small(entries: int) -> None:

@@ -10,7 +10,7 @@ from attrs import frozen
 from marketsim.arrays import Floats
 from marketsim.errors import InputError
 from marketsim.files.text import FilePath, error_at, quoted, read_text
-from marketsim.power.readers.arithmetic import Arithmetic, UnsupportedError
+from marketsim.power.readers.arithmetic import Arithmetic, UnsupportedError, is_true
 
 # Stands for the end of a continued line: white space that still counts as a line.
 _JOIN = "\v"
@@ -21,6 +21,9 @@ _ASSIGNMENT = re.compile(r"([A-Za-z]\w*(?:\.\w+)*)\s*([({][^=]*|)=(?!=)\s*(.*)",
 _FUNCTION = re.compile(r"function\s+(?:\[?\s*(\w+)\s*\]?\s*=)?")
 _COLUMN_NAMES = re.compile(r"define_constants|\[[\w\s,~]*\]\s*=\s*idx_(?:bus|brch|gen|cost)(?:\(\))?")
 _HARMLESS = re.compile(r"end|endfunction|clc|format\s.*|(?:disp|fprintf)\s*\([^=]*\)", re.S)
+_KEYWORD = re.compile(
+    r"(if|elseif|else|for|parfor|while|switch|try|end(?:if|for|while|switch|_try_catch)?$)\b\s*(.*)", re.S
+)
 _MAX_STATEMENTS = 100_000
 _MAX_WORK = 500_000_000
 
@@ -41,7 +44,7 @@ class Workspace:
         self.lines: dict[str, int] = {}
         self._values: dict[str, Matrix | InputError] = {}
         self._work = 0
-        for count, (line, text) in enumerate(_statements(path, _code(read_text(path)))):
+        for count, (line, text) in enumerate(self._reached(_statements(path, _code(read_text(path))))):
             if text == "return" or (count and _FUNCTION.match(text)):
                 break
             if count > _MAX_STATEMENTS or self._work > _MAX_WORK:
@@ -66,6 +69,37 @@ class Workspace:
             return matrix.values
         return np.array([[float(self._constants[name])]]) if name in self._constants else None
 
+    def _reached(self, statements: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+        """The statements outside any `if`, and those in the branches whose conditions hold."""
+        # For each open block, its line and whether a branch is "running", still "sought" or "past".
+        blocks: list[tuple[int, str]] = []
+        for line, text in statements:
+            while text:
+                found = _KEYWORD.match(text)
+                word, rest = found.groups() if found else ("", "")
+                state = blocks[-1][1] if blocks else "running"
+                if word in ("else", "elseif") and blocks:
+                    is_next = state == "sought"
+                    state = self._branch(line, text, rest if word == "elseif" else "1") if is_next else "past"
+                    blocks[-1] = blocks[-1][0], state
+                elif word.startswith("end") and blocks:
+                    blocks.pop()
+                elif state != "running":
+                    blocks += [(line, "past")] if word else []
+                elif word == "if":
+                    blocks.append((line, self._branch(line, text, rest)))
+                else:
+                    yield line, text
+                text = rest if word == "else" else ""
+        if blocks:
+            raise error_at(self.path, blocks[-1][0], "a block opens here and never closes. Add its 'end'.")
+
+    def _branch(self, line: int, text: str, condition: str) -> str:
+        try:
+            return "running" if is_true(self._evaluate(condition)) else "sought"
+        except UnsupportedError as cause:
+            raise self._refusal(line, text, str(cause)) from None
+
     def _run(self, line: int, text: str) -> None:
         if header := _FUNCTION.match(text):
             # Version 1 of the format returns each table as a variable of its own.
@@ -74,14 +108,10 @@ class Workspace:
         if _COLUMN_NAMES.fullmatch(text) or _HARMLESS.fullmatch(text):
             return
         parts = _ASSIGNMENT.fullmatch(text)
-        if (
-            parts
-            and f"{parts[1]}." == self.prefix
-            and re.fullmatch(r"struct(\(\))?", parts[3])
-            and not self.fields()
-        ):
+        is_whole_case = parts is not None and f"{parts[1]}." == self.prefix
+        if parts and is_whole_case and re.fullmatch(r"struct(\(\))?", parts[3]) and not self.fields():
             return
-        if not parts or f"{parts[1]}." == self.prefix:
+        if not parts or is_whole_case:
             raise self._refusal(line, text, "it is not an assignment to a table or a number")
         name, index, source = parts.groups()
         self.lines.setdefault(name, line)
@@ -89,9 +119,8 @@ class Workspace:
             if index:
                 self._change(name, index, source)
             elif source.startswith("[") and source.endswith("]") and "]" not in source[:-1]:
-                self._values[name] = self._table(
-                    name, line + text[: parts.start(3)].count(_JOIN), source[1:-1]
-                )
+                first = line + text[: parts.start(3)].count(_JOIN)
+                self._values[name] = self._table(name, first, source[1:-1])
             else:
                 values = self._evaluate(source).copy()
                 known = self._values.get(name)
@@ -136,10 +165,8 @@ class Workspace:
         width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
         for numbers, line in zip(rows, lines, strict=True):
             if len(numbers) != width:
-                cause = (
-                    f"this row of {name} has {len(numbers)} entries, but others have {width}. Even them out."
-                )
-                raise error_at(self.path, line, cause)
+                cause = f"this row of {name} has {len(numbers)} entries, but others have {width}."
+                raise error_at(self.path, line, f"{cause} Even them out.")
         return Matrix(np.array(rows).reshape(len(rows), width), lines)
 
     def _numbers(self, name: str, line: int, cells: list[str], is_plain: bool) -> list[float]:

@@ -8,11 +8,12 @@ from typing import Any
 
 from marketsim.errors import InputError, some
 from marketsim.files.text import FilePath, error_at
-from marketsim.power.case import Case
-from marketsim.power.lines import Line
+from marketsim.power.assets.inputs import FINITE, LIMIT, POSITIVE, Range, number
+from marketsim.power.assets.lines import Line
+from marketsim.power.assets.units import Unit
+from marketsim.power.formulation.topology import islands
+from marketsim.power.market.case import Case
 from marketsim.power.readers.matlab import Workspace
-from marketsim.power.units import Unit
-from marketsim.power.values import FINITE, LIMIT, POSITIVE, Range, number
 
 _COLUMNS = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
@@ -29,7 +30,17 @@ _CONSTANTS = {
 _READ = {"baseMVA", *_COLUMNS, "dcline"}
 _DESCRIPTIVE = {"version", "areas", "gentype", "genfuel"}
 _ANY = Range("a number", -math.inf, math.inf)
-_ISOLATED = 4
+_REFERENCE, _ISOLATED = 3, 4
+# The columns of RAMP_AGC, RAMP_10 and RAMP_30, and how many of their spans make an hour.
+_RAMPS = {16: 60, 17: 6, 18: 2}
+_DOUBTS = {
+    "rating": "these have a rateB or rateC, but a rateA of 0, so they have no limit: {}. Give a rateA.",
+    "ramp": "ramp rates are left out, as in MATPOWER's optimal power flow, though over several periods they "
+    "could bind for {}. To apply them, give those units ramp_up and ramp_down with attrs.evolve.",
+    "backwards": "these have losses and may run backwards: {}. Here they lose LOSS1 × the power sent either "
+    "way, but in MATPOWER a negative flow gains power. To get the same in both, give one dcline each way.",
+}
+_REMEDIES = {"gencost": "A market needs the generators' costs: add it."}
 
 
 def read_matpower(path: FilePath, *, dc_lines: bool = False) -> Case:
@@ -53,10 +64,13 @@ class _Reader:
         self.load: dict[str, float] = {}
         self.constant_load: dict[str, float] = {}
         self.cut_off: list[str] = []
+        self.references: list[str] = []
+        self.doubts: dict[str, list[str]] = {kind: [] for kind in _DOUBTS}
 
     def case(self, dc_lines: bool) -> Case:
         self._buses()
         lines, units = list(self._branches()), list(self._generators())
+        self._check_references(lines)
         if self.file.field("dcline") is not None:
             lines += self._dc_lines(dc_lines)
         used = {*self.load, *self.constant_load, *(unit.node for unit in units)}
@@ -65,18 +79,33 @@ class _Reader:
             self.notes.append(f"these are isolated and left out, with any load: {some(left_out)}.")
         tables = {name.split(".")[0] for name in self.file.fields() if not name.endswith(("_name", "_names"))}
         if self.file.prefix and (others := sorted(tables - _READ - _DESCRIPTIVE)):
-            self.notes.append(f"these fields are no part of the DC model and are left out: {some(others)}.")
+            self.notes.append(
+                f"these fields are no part of the DC model and are left out: {some(others)}. "
+                "Remove them, or state what they mean as the market's rules, reserve or costs."
+            )
+        self.notes += [_DOUBTS[kind].format(some(names)) for kind, names in self.doubts.items() if names]
         nodes = [bus for bus in self.in_service if bus in used]
         return Case(nodes=nodes, units=units, lines=lines, load=self.load, constant_load=self.constant_load)
+
+    def _check_references(self, branches: list[Line]) -> None:
+        if len(self.references) < 2:
+            return
+        place = {bus: at for at, bus in enumerate(self.in_service)}
+        island = islands(len(place), [(place[line.source], place[line.target]) for line in branches])
+        together: dict[int, list[str]] = {}
+        for bus in self.references:
+            together.setdefault(island[place[bus]], []).append(bus)
+        self.notes += [
+            f"buses {some(buses)} are reference buses of one island. MATPOWER fixes the angle of each, which "
+            "restricts the flows; here the angles are free. To get the same in both, give only one type 3."
+            for buses in together.values()
+            if len(buses) > 1
+        ]
 
     def _rows(self, name: str, width: int) -> list[tuple[int, list[float]]]:
         matrix = self.file.field(name)
         if matrix is None:
-            remedy = (
-                "A market needs the generators' costs: add it."
-                if name == "gencost"
-                else "Give a MATPOWER case."
-            )
+            remedy = _REMEDIES.get(name, "Give a MATPOWER case.")
             raise InputError(f"{self.path} has no {self.file.prefix}{name}. {remedy}")
         if matrix.lines and matrix.values.shape[1] < width:
             cause = f"{name} has {matrix.values.shape[1]} columns. Give at least {width}."
@@ -96,9 +125,12 @@ class _Reader:
                 bus = _bus_name(row[0])
                 if bus in self.in_service:
                     raise InputError(f"bus {bus} is listed twice. Give each bus a number of its own.")
-                if row[1] not in (1, 2, 3, _ISOLATED):
+                # Some converted cases leave the type at 0. The DC model needs none.
+                if row[1] not in (0, 1, 2, _REFERENCE, _ISOLATED):
                     raise InputError(f"bus {bus} has type {row[1]:g}. Give 1, 2, 3 or 4.")
                 self.in_service[bus] = row[1] != _ISOLATED
+                if row[1] == _REFERENCE:
+                    self.references.append(bus)
                 for loads, value, name in ((self.load, row[2], "Pd"), (self.constant_load, row[4], "Gs")):
                     if number(value, f"{name} of bus {bus}", FINITE) and self.in_service[bus]:
                         loads[bus] = value
@@ -124,16 +156,18 @@ class _Reader:
             with self._at(line):
                 name = f"branch {count}"
                 if ends := self._connected(name, row[10], *row[:2]):
+                    # Version 1 has results, not limits, in the last two columns.
+                    has_limits = len(row) > 12 and self.file.prefix
+                    _require_numbers(name, x=row[3], ratio=row[8], angle=row[9])
+                    if row[5] == 0 and any(0 < rating < math.inf for rating in row[6:8]):
+                        self.doubts["rating"].append(name)
                     yield Line(
                         *ends,
                         name=name,
                         capacity=number(row[5], f"rateA of {name}", LIMIT) or math.inf,
-                        reactance=row[3] * (row[8] or 1.0) * 100 / base,
+                        reactance=number(row[3] * (row[8] or 1.0) * 100 / base, f"x of {name}", FINITE),
                         phase_shift=row[9],
-                        # Version 1 has results, not limits, in these columns.
-                        angle_limits=_angle_limits(name, *row[11:13])
-                        if len(row) > 12 and self.file.prefix
-                        else None,
+                        angle_limits=_angle_limits(name, *row[11:13]) if has_limits else None,
                     )
 
     def _generators(self) -> Iterator[Unit]:
@@ -151,7 +185,10 @@ class _Reader:
                     cost = _cost(name, cost_row)
                     Unit(name, **cost)
                 with self._at(line):
+                    _require_numbers(name, Pmax=row[8], Pmin=row[9])
                     unit = Unit(name, node=buses[0], capacity=row[8], minimum=row[9], must_run=True, **cost)
+                if any(0 < row[at] * n < row[8] - row[9] for at, n in _RAMPS.items() if at < len(row)):
+                    self.doubts["ramp"].append(name)
                 yield unit
 
     def _dc_lines(self, wanted: bool) -> Iterator[Line]:
@@ -169,9 +206,19 @@ class _Reader:
                     if constant := number(row[15], f"LOSS0 of {name}", FINITE):
                         self.constant_load[ends[1]] = self.constant_load.get(ends[1], 0.0) + constant
                     least, most = row[9:11]
+                    _require_numbers(name, PMIN=least, PMAX=most, LOSS1=row[16])
+                    if least < 0 and row[16]:
+                        self.doubts["backwards"].append(name)
                     if most < 0:
                         ends, least, most = ends[::-1], -most, -least
                     yield Line(*ends, name=name, capacity=most, reverse_capacity=-least, loss=row[16])
+
+
+def _require_numbers(name: str, **values: float) -> None:
+    """A NaN in a case is damage, but a Unit or a Line would take it for a blank."""
+    for column, value in values.items():
+        if math.isnan(value):
+            raise InputError(f"{column} of {name} is nan. Give a number.")
 
 
 def _bus_name(value: float) -> str:
@@ -196,6 +243,8 @@ def _cost(name: str, row: list[float]) -> dict[str, Any]:
     if not count.is_integer() or not 0 <= needed <= len(data):
         raise InputError(f"the cost of {name} has n = {count:g}, but {len(data)} numbers follow. Correct n.")
     data = data[: int(needed)]
+    for value in data:
+        number(value, f"a number in the cost of {name}", FINITE)
     if model == 1:
         return {"cost_curve": list(dict.fromkeys(zip(data[::2], data[1::2], strict=True)))}
     constant, linear, quadratic, *higher = [*reversed(data), 0.0, 0.0, 0.0]

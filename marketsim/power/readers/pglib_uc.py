@@ -12,11 +12,11 @@ from marketsim.arrays import Floats
 from marketsim.errors import InputError, some, suggest
 from marketsim.files.text import FilePath, error_at, read_text
 from marketsim.game.labels import text_of
-from marketsim.power import values
-from marketsim.power.case import Case
-from marketsim.power.units import Unit, convex_envelope, first_dent
-from marketsim.power.values import AMOUNT, FINITE, LIMIT, Range
-from marketsim.power.wiring import ONLY_NODE
+from marketsim.power.assets.curves import convex_envelope, first_dent
+from marketsim.power.assets.inputs import AMOUNT, FINITE, LIMIT, Range, number, points, require_distinct
+from marketsim.power.assets.units import Unit
+from marketsim.power.market.case import Case
+from marketsim.power.market.wiring import ONLY_NODE
 
 _LIMITS = {
     "ramp_up": "ramp_up_limit",
@@ -42,7 +42,7 @@ class _Record:
         return self.fields[key]
 
     def number(self, key: str, allowed: Range = AMOUNT) -> float:
-        return values.number(self.get(key), f"{self.title}: {key}", allowed)
+        return number(self.get(key), f"{self.title}: {key}", allowed)
 
     def whole(self, key: str, most: float = math.inf) -> int:
         value = self.get(key)
@@ -59,16 +59,16 @@ class _Record:
             found = f"has {len(entries):,} values" if isinstance(entries, list) else "is no list"
             raise InputError(f"{self.title}: {key} {found}. Give one for each of the {count:,} time_periods.")
         what = f"{self.title}: {key} in period"
-        return np.array(
-            [values.number(entry, f"{what} {at}", allowed) for at, entry in enumerate(entries, 1)]
-        )
+        return np.array([number(entry, f"{what} {at}", allowed) for at, entry in enumerate(entries, 1)])
 
     def pairs(self, key: str, first: str, second: str) -> list[tuple[float, float]]:
         entries = self.get(key)
         if not isinstance(entries, list) or not entries:
             raise InputError(f"{self.title}: {key} is {text_of(entries, 40)}. Give a list that is not empty.")
         records = [_Record(entry, f"{self.title}: an entry of {key}") for entry in entries]
-        return [(record.number(first), record.number(second, FINITE)) for record in records]
+        pairs = [(record.number(first), record.number(second, FINITE)) for record in records]
+        self.unread |= {f"{key}.{name}" for record in records for name in record.unread}
+        return pairs
 
 
 def read_pglib_uc(path: FilePath) -> Case:
@@ -91,7 +91,7 @@ def read_pglib_uc(path: FilePath) -> Case:
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(fields := dict(pairs)) < len(pairs):
-        values.require_distinct((key for key, _ in pairs), "The keys of a JSON object")
+        require_distinct((key for key, _ in pairs), "The keys of a JSON object")
     return fields
 
 
@@ -112,10 +112,11 @@ def _case(day: _Record) -> tuple[Case, list[str]]:
             record = _Record(fields, f"generator {name!r}")
             units.append(read(name, record))
             unread |= record.unread
-    values.require_distinct((unit.name for unit in units), "Generators")
+    require_distinct((unit.name for unit in units), "Generators")
     if unread := unread | day.unread:
         notes.append(
-            f"these keys are no part of the model and are left out: {some(map(repr, sorted(unread)))}."
+            f"these keys are no part of the model and are left out: {some(map(repr, sorted(unread)))}. "
+            "Remove them, or state what they mean on the case's units."
         )
     load = {ONLY_NODE: demand}
     return Case(nodes=[ONLY_NODE], units=units, load=load, reserve=reserve if reserve.any() else None), notes
@@ -123,8 +124,8 @@ def _case(day: _Record) -> tuple[Case, list[str]]:
 
 def _thermal(name: str, record: _Record, notes: list[str]) -> Unit:
     least, most = record.number("power_output_minimum"), record.number("power_output_maximum")
-    points = list(dict.fromkeys(record.pairs("piecewise_production", "mw", "cost")))
-    curve = values.points(points, f"{record.title}: piecewise_production", "mw and cost")
+    corners = list(dict.fromkeys(record.pairs("piecewise_production", "mw", "cost")))
+    curve = points(corners, f"{record.title}: piecewise_production", "mw and cost")
     if not np.allclose([curve[0][0], curve[-1][0]], [least, most], rtol=1e-6, atol=1e-6):
         raise InputError(
             f"{record.title}: piecewise_production runs from {curve[0][0]:g} to {curve[-1][0]:g} MW. Make it "
@@ -136,6 +137,12 @@ def _thermal(name: str, record: _Record, notes: list[str]) -> Unit:
         )
     is_on, output = record.whole("unit_on_t0", 1), record.number("power_output_t0")
     hours_up, hours_down = record.whole("time_up_t0"), record.whole("time_down_t0")
+    unused = {"time_down_t0": hours_down} if is_on else {"power_output_t0": output, "time_up_t0": hours_up}
+    for key in filter(unused.get, unused):
+        notes.append(
+            f"{record.title} has unit_on_t0 {is_on}, so its {key} of {unused[key]:g} is left out. "
+            "Correct one of them."
+        )
     return Unit(
         name,
         minimum=least,

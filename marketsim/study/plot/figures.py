@@ -8,19 +8,19 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from marketsim.equilibrium.result import Result
+from marketsim.equilibrium.result.record import Result
 from marketsim.errors import InputError, suggest
 from marketsim.files.text import FilePath
-from marketsim.study.outcomes import Sweep, parts_of
-from marketsim.study.plot import networks, results, style, sweeps
+from marketsim.study.outcomes.sweep_result import Sweep, parts_of
+from marketsim.study.plot import network_map, result_charts, style, sweep_charts
 from marketsim.study.plot.measures import measure
-from marketsim.study.writing import check_folder, draft_in, naming_failures, publish
+from marketsim.study.saved.atomic import check_folder, draft_in, naming_failures, publish
 
 _PANELS: dict[str, tuple[Callable[..., Any], set[str]]] = {
-    "prices": (results.prices, {"prices"}),
-    "dispatch": (results.dispatch, {"dispatch"}),
-    "gains": (results.gains, {"players"}),
-    "network": (networks.network, {"flows", "links"}),
+    "prices": (result_charts.prices, {"prices"}),
+    "dispatch": (result_charts.dispatch, {"dispatch"}),
+    "gains": (result_charts.gains, {"players"}),
+    "network": (network_map.network, {"flows", "links"}),
 }
 # Without a date, the same figure gives the same file.
 _FORMATS: dict[str, dict[str, None]] = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
@@ -33,9 +33,7 @@ def figure(outcome: Result | Sweep, show: str | Sequence[str] = ()) -> Figure:
 
     A result's panels are "prices", "dispatch", "gains" and "network"; a sweep's are what `sweep` shows.
     """
-    import matplotlib.pyplot as plt
-
-    return _draw(plt.figure, outcome, show)
+    return _draw(style.new_figure, outcome, show)
 
 
 def save(outcome: Result | Sweep | Figure, path: FilePath, show: str | Sequence[str] = ()) -> None:
@@ -90,7 +88,7 @@ def _draw(make: Callable[..., Figure], outcome: Result | Sweep, show: str | Sequ
     _check_panels(names, isinstance(outcome, Sweep))
     panels: list[Callable[..., Any]]
     if isinstance(outcome, Sweep):
-        panels = [partial(sweeps.sweep, outcome, name) for name in names or _sweep_panels(outcome)]
+        panels = [partial(sweep_charts.sweep, outcome, name) for name in names or _sweep_panels(outcome)]
     else:
         names = names or _result_panels(outcome)
         panels = [partial(_PANELS[name][0], outcome) for name in names]
@@ -116,6 +114,6 @@ def _sweep_panels(sweep: Sweep) -> list[str]:
     if "links" in present:
         return ["links.flow", "od.cost"]
     beside = [name for name in ("prices.price", "variables.value") if name.partition(".")[0] in present][:1]
-    if len(sweeps.varying(sweep)) == 2 and tables["players"]["player"].nunique() <= _MAX_MAPS:
+    if len(sweep_charts.varying(sweep)) == 2 and tables["players"]["player"].nunique() <= _MAX_MAPS:
         return [f"players.payoff:{labels[0]}" for labels in measure(sweep, "players.payoff").values] + beside
     return ["players.payoff", *beside]

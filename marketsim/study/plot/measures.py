@@ -4,7 +4,7 @@ import pandas as pd
 from attrs import frozen
 
 from marketsim.errors import InputError, suggest
-from marketsim.study.outcomes import Sweep, parts_of
+from marketsim.study.outcomes.sweep_result import Sweep, parts_of
 from marketsim.study.plot.style import heading, text, unit_of
 
 # The columns that say what a row is about, as against those that hold its values.

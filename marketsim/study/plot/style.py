@@ -7,13 +7,14 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 from matplotlib.transforms import offset_copy
 
 from marketsim.arrays import Floats
-from marketsim.equilibrium.printing import printable
-from marketsim.equilibrium.result import Result
+from marketsim.equilibrium.result.printing import printable
+from marketsim.equilibrium.result.record import Result
 from marketsim.errors import InputError, some
 
 # Okabe and Ito's colours for colour-blind readers, with grey for their black, which marks and lines need.
@@ -39,12 +40,27 @@ _UNITS = {
 }
 
 
+class CellFigure(Figure):
+    """A figure that a notebook shows once: as the cell's value, or else when the cell ends."""
+
+    def _repr_mimebundle_(self, **_: Any) -> None:
+        import matplotlib.pyplot as plt
+
+        # IPython goes on to draw it. The inline backend would draw it again, as it does every open figure.
+        if plt.get_backend().endswith("inline"):
+            plt.close(self)
+
+
+def new_figure(**settings: Any) -> Figure:
+    import matplotlib.pyplot as plt
+
+    return plt.figure(FigureClass=CellFigure, **settings)
+
+
 def axes(ax: Axes | None) -> Axes:
     """The given axes, or new ones that a notebook shows."""
     if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=PANEL, layout="constrained")[1]
+        ax = new_figure(figsize=PANEL, layout="constrained").add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
     for axis in (ax.xaxis, ax.yaxis):
@@ -127,22 +143,29 @@ def band(ax: Axes, x: Any, values: pd.DataFrame, what: str, **drawing: Any) -> l
     ]
 
 
-def span(values: Floats) -> tuple[float, float]:
+def span(values: Floats, noise: float = 1e-9) -> tuple[float, float]:
     """The range of the values, widened if they differ only by rounding, which must not fill a scale."""
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-    if high - low > max(1e-6 * max(abs(low), abs(high)), 1e-9):
+    if high - low > max(1e-6 * max(abs(low), abs(high)), noise):
         return low, high
-    room = 0.05 * (abs(high) if abs(high) > 1e-9 else 1.0)
+    room = 0.05 * (abs(high) if abs(high) > noise else 1.0)
     return low - room, high + room
 
 
-def steady(ax: Axes) -> None:
+def steady(ax: Axes, noise: float = 1e-9) -> None:
     """Finish a vertical scale."""
     limits = np.array(ax.dataLim.intervaly)
-    if span(limits) != tuple(limits):
-        ax.set_ylim(span(limits))
+    if span(limits, noise) != tuple(limits):
+        ax.set_ylim(span(limits, noise))
+    spell_out(ax.yaxis)
     ax.grid(axis="y", color="#e5e5e5")
+
+
+def spell_out(axis: Axis) -> None:
+    """Give each tick of a tiny scale its own exponent, in place of one in the corner."""
+    if np.abs(axis.get_view_interval()).max() < 1e-5:
+        axis.set_major_formatter("{x:.6g}")
 
 
 def tables_of(result: Result, *needed: str) -> Mapping[str, pd.DataFrame]:

@@ -1,0 +1,186 @@
+"""The record of a search over patterns of integers, and the search for stationary points.
+
+A master proposes a pattern, the pattern is examined once and excluded, and so on until none is left. Each
+step that ends without an answer must call `stopped` or `doubt`: the verdict treats a search without doubts as
+exhaustive.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve
+
+from marketsim.arrays import Floats
+from marketsim.equilibrium.instance import Instance, progress
+from marketsim.equilibrium.patterns.examination import Finding, examine
+from marketsim.equilibrium.patterns.stationary_set import StationarySet
+from marketsim.equilibrium.result.wording import TIME_LIMIT
+from marketsim.equilibrium.search.masters import PatternMaster, Proposal, WelfareMaster
+from marketsim.solvers.integer.second_opinion import is_beaten
+from marketsim.solvers.programs.optimality import proof_margin
+from marketsim.solvers.programs.program import Optimum, Program
+
+# After so many patterns with no stationary point, the master takes on all the KKT conditions.
+EMPTY_PATTERNS = 30
+
+_UNRELIABLE = "A solver gave no reliable answer. Rescaling the game's units may help."
+_UNDECIDED = (
+    "Some pattern of integers has a continuum of stationary points. None that was tried is an equilibrium, "
+    "but not all could be ruled out."
+)
+
+
+class Search:
+    """`doubts` says why what has been gone through may not be all there is. With none, it is."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.doubts: list[str] = []
+        self.notes: list[str] = []
+        # Whether some pattern's stationary points could be neither found nor ruled out.
+        self.has_unsolved = False
+        # The optimum of the potential as far as it was found, and a bound for the patterns not yet proposed.
+        self.welfare: Optimum | None = None
+        self.frontier = -np.inf
+        self._welfare_program: Program | None = None
+        self.seen: dict[bytes, Finding | None] = {}
+
+    def stationary(self) -> Iterator[Finding]:
+        """One finding for each pattern that has a stationary point, the best by choice or potential first."""
+        instance = self.instance
+        if not len(instance.integers):
+            progress("Solving the joint conditions")
+            yield from filter(None, [self.examine(np.zeros(instance.model.size))])
+        elif instance.system.relaxed:
+            yield from self._relaxed()
+        else:
+            yield from self._by_master()
+
+    def _by_master(self) -> Iterator[Finding]:
+        instance, empty = self.instance, 0
+        master: WelfareMaster | PatternMaster
+        if instance.choice is not None and instance.options.concept == "stationary":
+            master = PatternMaster(instance, instance.cost, exact=True)
+        elif instance.structure.potential is not None:
+            master = WelfareMaster(instance)
+            self._welfare_program = master.program
+        else:
+            master = PatternMaster(instance, exact=instance.options.method != "auto")
+        while (proposal := self.propose(master)).x is not None:
+            if proposal.optimum is not None:
+                self.welfare, self.frontier = self.welfare or proposal.optimum, proposal.optimum.bound
+            finding = self.examine(proposal.x, proposal.optimum if master.is_exact else None)
+            master.exclude(proposal.x)
+            if finding is not None:
+                # The master ranges over all patterns, so it has the last word on the choice.
+                is_chosen = master.is_exact and instance.choice is not None
+                overall = proposal.solution.optimality if proposal.solution and is_chosen else "proved"
+                yield finding if overall == "proved" else evolve(finding, optimality=overall)
+            elif (empty := empty + 1) == EMPTY_PATTERNS:
+                if isinstance(master, WelfareMaster):
+                    self.notes.append(
+                        "The rules exclude the best commitments; this may not be the next best."
+                    )
+                master = self.without_seen(PatternMaster(instance, exact=True))
+
+    def _relaxed(self) -> Iterator[Finding]:
+        instance, points = self.instance, StationarySet(self.instance, None)
+        solution, master = points.solution, None
+        while solution.z is not None and instance.system.solves(z := instance.system.completed(solution.z)):
+            self.seen[self.key(z)] = finding = examine(instance, None, evolve(solution, z=z))
+            yield finding
+            master = master or PatternMaster(instance, instance.cost, points.lpcc, exact=True)
+            master.exclude(z)
+            solution = master.solve()
+        if solution.status != "infeasible":
+            self.stopped(*solution.messages)
+
+    @property
+    def is_welfare_closed(self) -> bool:
+        """Whether the MIP left no more than rounding between its best commitment and its bound."""
+        best, program = self.welfare, self._welfare_program
+        if best is None or best.x is None or program is None or self.has_unsolved:
+            return False
+        return best.value - best.bound <= 10 * proof_margin(program, best.x)
+
+    def rules_out_better(self, refuted: Finding) -> bool:
+        """Whether the refuted commitment is proved best, to within far less than the gain that refutes it."""
+        best, program, potential = self.welfare, self._welfare_program, self.instance.structure.potential
+        if (
+            not self.is_welfare_closed
+            or best is None
+            or best.x is None
+            or program is None
+            or potential is None
+        ):
+            return False
+        at_stake = refuted.deviations.block_gain[self.instance.check.blocks.of_column] * potential.weights
+        return at_stake.max() > 10 * proof_margin(program, best.x) and self.is_bound_confirmed
+
+    @cached_property
+    def is_bound_confirmed(self) -> bool:
+        """Whether a second search, where it is cheap, finds no commitment that the MIP's bound denies."""
+        best, program, sizes = self.welfare, self._welfare_program, self.instance.model.units.sizes
+        if best is None or program is None:
+            return False
+        sizes = np.pad(sizes, (0, program.size - len(sizes)), constant_values=1.0)
+        return not is_beaten(program, best, sizes, self.instance.deadline)
+
+    def key(self, x: Floats) -> bytes:
+        return np.round(x[self.instance.bits]).astype(bool).tobytes()
+
+    def examine(self, x: Floats, optimum: Optimum | None = None) -> Finding | None:
+        """The finding for the pattern of x, or None if it has no stationary point that was found."""
+        key, instance = self.key(x), self.instance
+        if key not in self.seen:
+            points = StationarySet(instance, np.round(x[instance.integers]), optimum)
+            solution = points.solution
+            if solution.status == "limit":
+                self.has_unsolved = True
+                self.stopped(*solution.messages)
+            elif solution.status == "infeasible" and not key:
+                self.notes += solution.messages
+            progress("Checking deviations" + (f" at pattern {len(self.seen) + 1:,}" if key else ""))
+            self.seen[key] = None if solution.z is None else examine(instance, points, solution)
+        return self.seen[key]
+
+    def propose(self, master: WelfareMaster | PatternMaster) -> Proposal:
+        progress(f"Choosing pattern {len(self.seen) + 1:,} of the integers")
+        proposal = Proposal(None) if self.instance.deadline.passed else master.propose()
+        if proposal.x is None and not proposal.exhausted:
+            self.stopped(*(() if proposal.solution is None else proposal.solution.messages))
+        return proposal
+
+    def without_seen(self, master: PatternMaster) -> PatternMaster:
+        x = np.zeros(self.instance.model.size)
+        for key in self.seen:
+            x[self.instance.bits] = np.frombuffer(key, dtype=bool)
+            master.exclude(x)
+        return master
+
+    def account_for(self, finding: Finding) -> None:
+        """Note the doubt that a finding leaves, if any."""
+        if finding.is_equilibrium and finding.optimality != "open":
+            return
+        if finding.refuted and not finding.is_equilibrium:
+            return
+        if self.instance.deadline.passed or not finding.deviations.complete or not len(self.instance.bits):
+            self.stopped()
+        else:
+            self.doubt("A better choice could not be ruled out." if finding.is_equilibrium else _UNDECIDED)
+
+    def stopped(self, *messages: str) -> None:
+        """A step ended without an answer. It may have had only a share of the time."""
+        limit = self.instance.options.time_limit
+        is_late = limit is not None and self.instance.deadline.remaining <= limit / 2
+        self.doubt(TIME_LIMIT if is_late else " ".join(messages) or _UNRELIABLE)
+
+    def doubt_if_relaxed(self) -> None:
+        """Before any claim about all equilibria."""
+        if self.instance.system.relaxed and len(self.instance.integers):
+            self.doubt("The relaxed concept misses some equilibria: try the concept nash.")
+
+    def doubt(self, reason: str) -> None:
+        if reason not in self.doubts:
+            self.doubts.append(reason)

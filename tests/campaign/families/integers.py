@@ -1,0 +1,40 @@
+"""Games in whole numbers alone."""
+
+from tests.campaign.exact.polynomials import dot
+
+
+def pure_integers(game, random):
+    random.choice([_bilinear, _bilinear, _knapsacks, _pursuit])(game, random)
+
+
+def _bilinear(game, random):
+    players = [game.player() for _ in range(random.randint(2, 3))]
+    owners = players + random.sample(players, random.randint(0, 1))
+    numbers = []
+    for owner in owners:
+        low = random.choice([0, 0, 0, -1, 1])
+        numbers.append(game.integer(owner, low, low + random.choice([1, 1, 5 - len(owners)])))
+    for player in players:
+        own = [n for n, owner in zip(numbers, owners, strict=True) if owner is player]
+        rivals = [n for n, owner in zip(numbers, owners, strict=True) if owner is not player]
+        for n in own:
+            margin = random.randint(-4, 5) + dot([random.randint(-4, 4) for _ in rivals], rivals)
+            player.payoff += n * margin - random.choice([0, 0, 1, 2]) * n * n
+        if len(own) > 1:
+            player.constraints.append(dot([random.randint(1, 3) for _ in own], own) <= random.randint(0, 5))
+
+
+def _knapsacks(game, random):
+    players = [game.player(), game.player()]
+    items = [game.integer(player, shape=(2,)) for player in players]
+    for player, own, rival in zip(players, items, items[::-1], strict=True):
+        player.payoff = dot(own, [random.randint(1, 6) + random.randint(-6, 2) * each for each in rival])
+        player.constraints.append(dot([random.randint(1, 5) for _ in own], own) <= random.randint(3, 7))
+
+
+def _pursuit(game, random):
+    """One follows and the other flees, as in matching pennies; often there is no equilibrium."""
+    follower, fugitive, width = game.player(), game.player(), random.randint(1, 3)
+    x, y = game.integer(follower, 0, width), game.integer(fugitive, 0, width)
+    follower.payoff = -random.randint(1, 3) * game.atom("square", x - y)
+    fugitive.payoff = -game.atom("square", x + y - random.randint(1, width + 1))
