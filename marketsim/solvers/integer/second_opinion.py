@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 from attrs import evolve
 
-from marketsim.arrays import Floats, Mask
+from marketsim.arrays import Floats, Mask, absolute, entry_rows, maxima, weighted_rows
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.integer.branch_and_bound import branch_and_bound
 from marketsim.solvers.integer.outer_approximation import solve_program
@@ -22,19 +22,54 @@ _MOST_LISTED = 4_096
 # Up to so many integers, our own search needs about this many nodes for each, and HiGHS is not asked first.
 _FEW_INTEGERS, _NODES_EACH = 8, 12
 _MOST_FLIPS = 60
+# Shares of a column's terms: a reduced cost between the two is real, but within a solver's tolerance.
+_ROUNDING, _SMALL = 1e-13, 1e-6
+_NEAR = 1e-7
 
 
 def certified(program: Program, sizes: Floats, deadline: Deadline) -> Optimum:
     """The optimum of a convex program, but only if its duals prove it. `sizes` are those of the columns."""
     for other_way in (False, True):
         found = solve_convex(program, deadline, other_way=other_way)
-        if (
-            found.x is None
-            or found.duals is None
-            or not uncertified(program, found.x, found.duals, sizes).any()
-        ):
+        if found.x is None or found.duals is None:
             return found
+        if not uncertified(program, found.x, found.duals, sizes).any():
+            return _refined(program, found, sizes, deadline)
     return Optimum("limit")
+
+
+def _refined(program: Program, found: Optimum, sizes: Floats, deadline: Deadline) -> Optimum:
+    """Where large costs cancel along the rows, a solver's tolerance hides the small ones that are left.
+
+    So hold every limit that has a large dual, take those duals out of the cost, and solve for the rest.
+    """
+    x, duals, matrix = found.x, found.duals, program.matrix
+    assert x is not None and duals is not None
+    if not duals.any():
+        return found
+    gradient = program.gradient(x)
+    slopes = np.abs(program.cost) + np.abs(gradient) + weighted_rows(np.abs(duals), absolute(matrix))
+    reduced = gradient - weighted_rows(duals, matrix)
+    can_move = np.where(reduced > 0, x - program.lower, program.upper - x) > _NEAR * sizes
+    is_left = can_move & (np.abs(reduced) > _ROUNDING * slopes) & (np.abs(reduced) < _SMALL * slopes)
+    is_left &= program.cost != 0
+    if not is_left.any():
+        return found
+    large = np.abs(reduced[is_left]).max() / _SMALL
+    is_held, level = np.abs(reduced) > large, matrix @ x
+    taken = np.where(np.abs(duals) * maxima(entry_rows(matrix), matrix.data, len(duals)) > large, duals, 0.0)
+    face = evolve(
+        program.with_fixed(is_held, x[is_held]),
+        cost=program.cost - weighted_rows(taken, matrix),
+        row_lower=np.where(taken != 0, level, program.row_lower),
+        row_upper=np.where(taken != 0, level, program.row_upper),
+    )
+    finer = solve_convex(face, deadline)
+    if finer.x is None or finer.duals is None or face.value(finer.x) >= face.value(x):
+        return found
+    if uncertified(program, finer.x, taken + finer.duals, sizes).any():
+        return found
+    return Optimum("optimal", finer.x, taken + finer.duals, program.value(finer.x), program.value(finer.x))
 
 
 def solve_checked(program: Program, sizes: Floats, deadline: Deadline) -> Optimum:

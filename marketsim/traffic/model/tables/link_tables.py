@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from marketsim.errors import some
@@ -99,8 +100,9 @@ def link_table(
         for column in matches(table.columns, spellings):
             if name not in links and column not in ours.values() and _fits(name, column, table, links):
                 ours[name] = column
-                values = table[column].mask(table[column].map(plain) == "").astype(object)
-                links[name] = values if name in ("time", "capacity") else values.fillna(defaults[name])
+                blank = np.nan if name in ("time", "capacity") else defaults[name]
+                cells = table[column].astype(object)
+                links[name] = np.where(cells.isna() | (cells.map(plain) == ""), blank, cells)
     unused = {column: table[column] for column in table.columns if column not in ours.values()}
     needed = ["from", "to", "slope" if "slope" in links else "time"]
     require_columns(pd.DataFrame(columns=[*links, *(set(unused) - set(links))]), "links", needed)
