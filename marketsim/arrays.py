@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from copy import copy
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -65,9 +66,26 @@ def entry_rows(matrix: Sparse) -> Indices:
     return np.arange(len(pointers) - 1).repeat(pointers[1:] - pointers[:-1])
 
 
+def compressed(values: Floats, columns: Indices, pointers: Indices, width: int) -> Sparse:
+    """A matrix from its three arrays, which it takes over."""
+    if len(values) + len(pointers) > _FEW_ENTRIES or width > _FEW_ENTRIES:
+        return sp.csr_array((values, columns, pointers), shape=(len(pointers) - 1, width))
+    # A copy skips SciPy's checks, which are most of the work on a small matrix.
+    matrix = copy(_empty(len(pointers) - 1, width))
+    matrix.data, matrix.indices, matrix.indptr = values, columns.astype(np.int32), pointers.astype(np.int32)
+    return matrix
+
+
+@lru_cache(maxsize=256)
+def _empty(height: int, width: int) -> Sparse:
+    return sp.csr_array(([], [], np.zeros(height + 1, dtype=np.int32)), shape=(height, width))
+
+
 def from_entries(rows: Indices, columns: Indices, values: Floats, shape: tuple[int, int]) -> Sparse:
     """A matrix from its entries: repeated ones add up and zeros are left out."""
-    if not 0 < len(values) < _FEW_ENTRIES:
+    if not len(values):
+        return compressed(np.zeros(0), np.zeros(0, dtype=int), np.zeros(shape[0] + 1, dtype=int), shape[1])
+    if len(values) >= _FEW_ENTRIES:
         matrix = sp.csr_array((values, (rows, columns)), shape=shape)
         matrix.eliminate_zeros()
         return matrix
@@ -78,9 +96,13 @@ def from_entries(rows: Indices, columns: Indices, values: Floats, shape: tuple[i
     firsts = np.flatnonzero(np.concatenate([[True], places[1:] != places[:-1]]))
     totals = np.add.reduceat(values[order], firsts)
     rows, columns = np.divmod(places[firsts[totals != 0]], shape[1])
-    return sp.csr_array(
-        (totals[totals != 0], columns, rows.searchsorted(np.arange(shape[0] + 1))), shape=shape
-    )
+    return compressed(totals[totals != 0], columns, rows.searchsorted(np.arange(shape[0] + 1)), shape[1])
+
+
+def by_columns(rows: Indices, columns: Indices, values: Floats, shape: tuple[int, int]) -> sp.csc_matrix:
+    """The same in the form that the factorising solvers take."""
+    turned = from_entries(columns, rows, values, shape[::-1])
+    return sp.csc_matrix((turned.data, turned.indices, turned.indptr), shape=shape)
 
 
 def from_parts(parts: Iterable[Sequence[NDArray[Any]]], shape: tuple[int, int]) -> Sparse:
@@ -95,7 +117,7 @@ def submatrix(matrix: Sparse, rows: Mask, columns: Mask) -> Sparse:
     kept = rows[owners] & columns[matrix.indices]
     pointers = np.concatenate([[0], np.cumsum(np.bincount(owners[kept], minlength=len(rows))[rows])])
     indices = (np.cumsum(columns) - 1)[matrix.indices[kept]]
-    return sp.csr_array((matrix.data[kept], indices, pointers), shape=(len(pointers) - 1, int(columns.sum())))
+    return compressed(matrix.data[kept], indices, pointers, int(columns.sum()))
 
 
 def rescaled(matrix: Sparse, rows: Floats, columns: Floats) -> Sparse:
@@ -108,7 +130,6 @@ def absolute(matrix: Sparse) -> Sparse:
 
 
 def _with_values(matrix: Sparse, values: Floats) -> Sparse:
-    """A copy skips SciPy's checks, which are most of the work on a small matrix."""
     other = copy(matrix)
     # SciPy sorts indices in place, so two matrices with different values must not share them.
     other.data, other.indices, other.indptr = values, matrix.indices.copy(), matrix.indptr.copy()
@@ -126,7 +147,7 @@ def connected(tails: Indices, heads: Indices, count: int) -> Indices:
     """For each of `count` nodes, the number of its connected component."""
     pointers = np.concatenate([[0], np.bincount(tails, minlength=count).cumsum()]).astype(np.int32)
     links = np.ones(len(tails)), heads[tails.argsort(kind="stable")].astype(np.int32), pointers
-    return connected_components(sp.csr_array(links, shape=(count, count)), directed=False)[1]
+    return connected_components(compressed(*links, count), directed=False)[1]
 
 
 def padded(matrix: Sparse, rows: int, columns: int) -> Sparse:

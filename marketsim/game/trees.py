@@ -15,19 +15,23 @@ def fold(
     memo: dict[int, tuple[Any, T]],
 ) -> T:
     """Visit each node after its operands. The memo keeps nodes alive, so that their ids stay theirs."""
-    stack: list[tuple[Any, Sequence[Any] | None]] = [(root, None)]
-    while stack:
-        node, below = stack.pop()
-        if id(node) in memo:
-            continue
-        if below is None:
-            below = operands(node)
-            if below:
-                stack.append((node, below))
-                stack += [(each, None) for each in reversed(below) if id(each) not in memo]
-                continue
-        memo[id(node)] = node, visit(node, [memo[id(each)][1] for each in below])
-    return memo[id(root)][1]
+    if id(root) in memo:
+        return memo[id(root)][1]
+    stack: list[tuple[Any, Iterator[Any], list[T]]] = [(root, iter(operands(root)), [])]
+    while True:
+        node, below, found = stack[-1]
+        for each in below:
+            if id(each) not in memo:
+                stack.append((each, iter(operands(each)), []))
+                break
+            found.append(memo[id(each)][1])
+        else:
+            value = visit(node, found)
+            memo[id(node)] = node, value
+            stack.pop()
+            if not stack:
+                return value
+            stack[-1][2].append(value)
 
 
 def variables_in(roots: Iterable[Any], kind: Any = cp.Variable) -> Iterator[Any]:

@@ -65,13 +65,12 @@ def check_in_words(model: Model, deviations: Deviations, moves: list[str]) -> tu
 def payoff_table(
     model: Model, payoff: Floats, deviations: Deviations, moves: list[str], *, with_make_whole: bool
 ) -> pd.DataFrame:
-    table = players_table(
-        [each.name for each in model.players], payoff, deviations.gain * deviations.money, moves
-    )
+    more = {}
     if with_make_whole:
         loses = (model.by_player(model.integer) > 0) & (-payoff > deviations.allowed * deviations.money)
-        table["make_whole"] = np.where(loses, -payoff, 0.0)
-    return table
+        more["make_whole"] = np.where(loses, -payoff, 0.0)
+    names = [each.name for each in model.players]
+    return players_table(names, payoff, deviations.gain * deviations.money, moves, **more)
 
 
 def value_tables(model: Model, point: Floats) -> dict[str, pd.DataFrame]:

@@ -23,9 +23,11 @@ def status_of(someone_gains: bool, is_complete: bool, failed: Status = Status.ST
     return failed if someone_gains else Status.EQUILIBRIUM if is_complete else Status.UNCHECKED
 
 
-def players_table(names: Sequence[str], payoff: Floats, gain: Floats, moves: Sequence[str]) -> pd.DataFrame:
+def players_table(
+    names: Sequence[str], payoff: Floats, gain: Floats, moves: Sequence[str], **more: Floats
+) -> pd.DataFrame:
     columns = {"player": names, "payoff": payoff, "best_payoff": payoff + gain, "gain": gain, "move": moves}
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | more)
 
 
 def gain_messages(names: Sequence[str], gain: Floats, gaining: Mask, moves: Sequence[str]) -> list[str]:

@@ -13,7 +13,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from marketsim.equilibrium.result.record import Result
+from marketsim.equilibrium.result.record import Result, tables_in
 from marketsim.power.players.consumers import CONSUMERS
 from marketsim.power.trading.exchange import Exchange
 from marketsim.power.trading.participant import TOTALS, MarketAccess
@@ -43,7 +43,8 @@ def accounts(
     result: Result, exchange: Exchange, traders: Sequence[MarketAccess], passive: PassiveDemand
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """The accounts, in which money received is positive, and the summary figures that follow from them."""
-    payoffs = result.tables["players"].set_index("player")["payoff"].to_dict()
+    players = tables_in(result)["players"]
+    payoffs = dict(zip(players["player"].tolist(), players["payoff"].tolist(), strict=True))
     parties = [trader.name for trader in traders]
     # Where the consumers are a player, they come last.
     parties += [CONSUMERS] * bool(exchange.loads.is_passive.all()) + [AUCTION] * bool(exchange.permits)
@@ -62,8 +63,9 @@ def accounts(
     money["reserve"][consumers] -= money["reserve"].sum()
     money["permits"][-1] -= money["permits"].sum()
 
-    table = pd.DataFrame({"party": parties} | {x: money[x] + 0.0 for x in (*PAYMENTS, "benefit", "cost")})
-    table["surplus"] = sum(money[name] for name in (*PAYMENTS, "benefit")) - money["cost"]
+    money["surplus"] = sum(money[name] for name in (*PAYMENTS, "benefit")) - money["cost"]
+    columns = {name: money[name] + 0.0 for name in (*PAYMENTS, "benefit", "cost", "surplus")}
+    table = pd.DataFrame({"party": parties} | columns, copy=False)
     named = {name for trader in traders for name, _, _ in trader.ledger}
     summary = {"production_cost": money["production_cost"].sum()}
     if "investment_cost" in named:

@@ -9,7 +9,7 @@ import pandas as pd
 from attrs import evolve
 
 from marketsim.arrays import Floats, Mask, largest
-from marketsim.equilibrium.result.record import Result
+from marketsim.equilibrium.result.record import Result, tables_in
 from marketsim.errors import some
 from marketsim.power.assets.periods import period_words
 from marketsim.power.formulation.indexing import places
@@ -26,7 +26,7 @@ _FIRST = ("players", "prices", "dispatch", "investment", "tariffs", "flows", "st
 
 def reported(result: Result, exchange: Exchange, traders: Sequence[MarketAccess]) -> Result:
     result = evolve(result, messages=(*result.messages, *exchange.periods.messages))
-    core = result.tables
+    core = tables_in(result)
     if not core:
         return result
     passive = PassiveDemand(result, exchange)

@@ -9,7 +9,7 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from marketsim.arrays import Floats, Mask, entry_rows, largest, submatrix, weighted_rows
+from marketsim.arrays import Floats, Mask, by_columns, entry_rows, largest, submatrix, weighted_rows
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.programs.program import Program
 
@@ -133,5 +133,4 @@ def _upper_triangle(program: Program, rows: Mask, moving: Mask) -> sp.csc_matrix
         above = owner <= hessian.indices
         i, j = [*i, owner[above]], [*j, hessian.indices[above]]
         values.append(hessian.data[above])
-    entries = np.concatenate(values), (np.concatenate(i), np.concatenate(j))
-    return sp.csc_matrix(entries, shape=(size + count, size + count))
+    return by_columns(np.concatenate(i), np.concatenate(j), np.concatenate(values), (size + count,) * 2)

@@ -6,7 +6,7 @@ import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from marketsim.arrays import entry_rows
+from marketsim.arrays import by_columns, entry_rows
 from marketsim.solvers.deadline import Deadline, run_interruptibly
 from marketsim.solvers.programs.program import Optimum, Program
 
@@ -35,8 +35,7 @@ def solve_interior(program: Program, deadline: Deadline, tolerance: float) -> Op
         columns.append(column[kept])
         values.append(sign * value[kept])
         start += int(chosen.sum())
-    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-    matrix = sp.csc_matrix(entries, shape=(start, size))
+    matrix = by_columns(np.concatenate(rows), np.concatenate(columns), np.concatenate(values), (start, size))
     sides = np.concatenate([sign * side[chosen] for chosen, sign, side in parts])
     hessian = sp.csc_matrix((size, size)) if program.is_linear else _upper_triangle(program)
     cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(start - int(equal.sum()))]

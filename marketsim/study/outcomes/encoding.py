@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from marketsim.equilibrium.result.record import Result
+from marketsim.equilibrium.result.record import Result, tables_in
 from marketsim.study.scenario.parameters import native
 
 FORMAT = 1
@@ -122,7 +122,7 @@ def decode_verdict(entry: Mapping[str, Any], tables: Mapping[str, pd.DataFrame])
 def encode_result(result: Result) -> Record:
     tables = {
         name: {str(heading): list(encode_column(column)) for heading, column in table.items()}
-        for name, table in result.tables.items()
+        for name, table in tables_in(result).items()
     }
     return encode_verdict(result) | {"tables": tables}
 

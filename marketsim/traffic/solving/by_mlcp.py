@@ -10,7 +10,7 @@ from attrs import asdict, evolve, field, frozen
 
 from marketsim.equilibrium.coordinator import solve
 from marketsim.equilibrium.options import Options
-from marketsim.equilibrium.result.record import Result
+from marketsim.equilibrium.result.record import Result, tables_in
 from marketsim.errors import InputError
 from marketsim.game.game import Game
 from marketsim.game.labels import labelled
@@ -154,9 +154,9 @@ class JointGame(Game):
     source: Players = field(kw_only=True)
 
     def report(self, result: Result) -> Result:
-        if not result.tables:
+        if not tables_in(result):
             return result
-        state, players = self.source.state(result), result.tables["players"]
+        state, players = self.source.state(result), tables_in(result)["players"]
         return evolve(
             result,
             messages=[*result.messages, *flow_tables.warnings_of(state)],
