@@ -8,22 +8,20 @@ finitely many, so the two values meet. No point is taken from the MILP itself.
 from itertools import product
 
 import numpy as np
-import scipy.sparse as sp
 from attrs import evolve
 
-from marketsim.arrays import Floats, rescaled, sums, typical
+from marketsim.arrays import Floats, sums
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.integer.branch_and_bound import branch_and_bound
-from marketsim.solvers.integer.tangents import with_segments
+from marketsim.solvers.integer.decomposition import by_blocks
+from marketsim.solvers.integer.narrowing import narrowed
+from marketsim.solvers.integer.tangent_milp import TangentMILP
 from marketsim.solvers.integer.tightening import tightened
 from marketsim.solvers.programs.convex import solve_convex
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.magnitudes import Magnitudes
-from marketsim.solvers.programs.optimality import is_closed, proof_margin
+from marketsim.solvers.programs.optimality import is_closed, settled
 from marketsim.solvers.programs.presolve import reduce
 from marketsim.solvers.programs.program import Optimum, Program
-from marketsim.solvers.programs.scaling import curtis_reid, in_units
-from marketsim.solvers.programs.semidefinite import square_root
 
 # The part of the time kept back to solve for the continuous columns at the best integers found.
 _KEPT_BACK = 0.1
@@ -32,7 +30,8 @@ _TINY_SIZE, _FEW_PATTERNS = 6, 4
 _LARGE_SIZE = 1_000
 # The first tangents lie at these relative distances from the relaxation's optimum.
 _STEPS = np.geomspace(0.005, 1, 12)
-_TYPICAL_COST = 1024.0
+# From so many integers on, a quadratic program is worth narrowing and splitting.
+_MANY_INTEGERS = 50
 
 
 def solve_program(program: Program, deadline: Deadline, gap: float = 0.0) -> Optimum:
@@ -87,32 +86,61 @@ def _try_all(program: Program, deadline: Deadline) -> Optimum:
     )
 
 
-def _search(program: Program, deadline: Deadline, gap: float) -> Optimum:
+def _search(program: Program, deadline: Deadline, gap: float, start: Floats | None = None) -> Optimum:
+    """`start` holds integers that are worth a try."""
     if (
         program.size <= _TINY_SIZE
         and np.prod((program.upper - program.lower + 1)[program.integer]) <= _FEW_PATTERNS
     ):
         return _try_all(program, deadline)
-    best, bound, tangent_points = Optimum("limit"), -np.inf, []
-    if not program.is_linear:
-        relaxed = solve_convex(program.relaxed(), deadline)
-        if relaxed.status == "unbounded":
-            feasible = _search(program.with_cost(np.zeros(0)), deadline, gap)
-            return relaxed if feasible.x is not None else feasible
-        if relaxed.x is None:
-            return relaxed
-        # Switching on whatever the relaxation uses at all is often optimal, which saves the MILP.
-        rounded = _at_integers(program, np.ceil(relaxed.x - 1e-7), deadline)
-        best, bound = (best if rounded.x is None else rounded), relaxed.value
-        if not is_closed(program, best, bound, gap):
-            best = min(best, _fitted_to(program, relaxed.x, deadline), key=lambda each: each.value)
-        if is_closed(program, best, bound, gap):
-            return evolve(best, bound=min(bound, best.value))
-        tangent_points = [relaxed.x * (1 + step) for step in (0.0, *_STEPS, *-_STEPS)]
-        tangent_points += [] if best.x is None else [best.x]
-    elif np.isfinite(deadline.end) and program.size > _LARGE_SIZE:
-        best, bound = _near_relaxation(program, deadline.share(0.5), gap)
-    master, tried = _Master(program, gap, tangent_points), set()
+    if program.is_linear:
+        best, bound = Optimum("limit"), -np.inf
+        if np.isfinite(deadline.end) and program.size > _LARGE_SIZE:
+            best, bound = _near_relaxation(program, deadline.share(0.5), gap)
+        return _alternate(program, TangentMILP(program, gap), best, bound, deadline, gap)
+    relaxed = solve_convex(program.relaxed(), deadline)
+    if relaxed.status == "unbounded":
+        feasible = _search(program.with_cost(np.zeros(0)), deadline, gap)
+        return relaxed if feasible.x is not None else feasible
+    if relaxed.x is None:
+        return relaxed
+    best, bound = _first_point(program, relaxed, deadline, gap, start), relaxed.value
+    is_many = program.integer.sum() >= _MANY_INTEGERS
+    if is_many and not is_closed(program, best, bound, gap):
+        may_narrow = program.size > _LARGE_SIZE and start is None
+        if may_narrow and (found := narrowed(program, relaxed.x, best, _search, deadline, gap)):
+            return found
+        best = by_blocks(program, relaxed, best, deadline.share(1 - _KEPT_BACK), gap)
+        bound = best.bound
+    if is_closed(program, best, bound, gap):
+        return evolve(best, status="optimal", bound=min(bound, best.value))
+    master = TangentMILP(program, gap, plain=is_many and program.size <= _LARGE_SIZE)
+    if is_many and best.x is not None:
+        master.add_fan(relaxed.x, best.value - relaxed.value)
+    else:
+        master.add_tangents([relaxed.x * (1 + step) for step in (0.0, *_STEPS, *-_STEPS)])
+    master.add_tangents([] if best.x is None else [best.x])
+    return _alternate(program, master, best, bound, deadline, gap)
+
+
+def _first_point(
+    program: Program, relaxed: Optimum, deadline: Deadline, gap: float, start: Floats | None
+) -> Optimum:
+    """Switching on whatever the relaxation uses at all is often optimal, which saves the MILP."""
+    assert relaxed.x is not None
+    found = [Optimum("limit"), _at_integers(program, np.ceil(relaxed.x - 1e-7), deadline)]
+    if start is not None:
+        found.append(solve_convex(program.with_fixed(program.integer, start), deadline))
+    elif not is_closed(program, found[-1], relaxed.value, gap):
+        found.append(_fitted_to(program, relaxed.x, deadline))
+    return min(found, key=lambda each: each.value)
+
+
+def _alternate(
+    program: Program, master: TangentMILP, best: Optimum, bound: float, deadline: Deadline, gap: float
+) -> Optimum:
+    """The MILP and the convex program in turn, from the best point and bound so far."""
+    tried = set()
     while True:
         proposal = master.solve(deadline.share(1 - _KEPT_BACK))
         if proposal.x is None:
@@ -126,7 +154,7 @@ def _search(program: Program, deadline: Deadline, gap: float) -> Optimum:
         exact = _at_integers(program, x, deadline) if is_new else best
         best = exact if exact.value < best.value else best
         if is_closed(program, best, bound, gap):
-            return evolve(best, bound=min(bound, best.value))
+            return evolve(best, status="optimal", bound=min(bound, best.value))
         if proposal.status == "limit" or deadline.passed:
             break
         if program.is_linear or not is_new:
@@ -147,14 +175,14 @@ def _fitted_to(program: Program, x: Floats, deadline: Deadline) -> Optimum:
 
 def _near_relaxation(program: Program, deadline: Deadline, gap: float) -> tuple[Optimum, float]:
     """A point to fall back on when time runs out, and a bound. It keeps what the relaxation has whole."""
-    relaxed = _Master(program.relaxed(), 0.0, []).solve(deadline)
+    relaxed = TangentMILP(program.relaxed(), 0.0).solve(deadline)
     if relaxed.x is None or relaxed.status != "optimal":
         return Optimum("limit"), -np.inf
     whole = program.integer & (np.abs(relaxed.x - np.round(relaxed.x)) < 1e-6)
     # If that leaves too little room, what is off may be switched on.
     for kept in (whole, whole & (relaxed.x > 0.5)):
         narrow = program.with_fixed(kept, np.round(relaxed.x[kept]))
-        found = _Master(narrow, max(gap, 1e-3), []).solve(deadline.share(0.8))
+        found = TangentMILP(narrow, max(gap, 1e-3)).solve(deadline.share(0.8))
         if found.x is not None:
             return _at_integers(program, found.x, deadline), relaxed.bound
     return Optimum("limit"), relaxed.bound
@@ -167,9 +195,7 @@ def _branch_on_leak(program: Program, x: Floats, best: Optimum, deadline: Deadli
     leak *= abs(program.matrix).sum(axis=0) + np.abs(program.cost)
     column = int(np.argmax(leak))
     if leak[column] < 1e-9:
-        # With no leak, a bound just short of the value is the MILP's feasibility tolerance.
-        is_near = best.x is not None and best.value - best.bound <= 1e3 * proof_margin(program, best.x)
-        return evolve(best, bound=best.value) if is_near else evolve(best, status="limit")
+        return settled(program, best)
     lower, upper = program.lower.copy(), program.upper.copy()
     lower[column], upper[column] = np.ceil(x[column]), np.floor(x[column])
     halves = evolve(program, lower=lower), evolve(program, upper=upper)
@@ -177,33 +203,3 @@ def _branch_on_leak(program: Program, x: Floats, best: Optimum, deadline: Deadli
     winner = min([*sides, best] if best.x is not None else sides, key=lambda each: each.value)
     status = "limit" if any(side.status == "limit" for side in sides) else winner.status
     return evolve(winner, status=status, bound=min(winner.value, *(side.bound for side in sides)))
-
-
-class _Master:
-    """The MILP whose value never exceeds the program's, in units that suit HiGHS's absolute tolerances."""
-
-    def __init__(self, program: Program, gap: float, points: list[Floats]) -> None:
-        rows, units = curtis_reid(program)
-        self._units = units
-        cost, hessian = program.cost * units, None
-        if program.hessian is not None:
-            hessian = rescaled(program.hessian, units, units)
-        self._scale = _TYPICAL_COST / typical(cost if hessian is None else np.append(cost, hessian.data))
-        self._linear = evolve(
-            in_units(program, rows, units), cost=cost * self._scale, offset=program.offset * self._scale
-        )
-        self._roots = (
-            sp.csr_array((0, program.size)) if hessian is None else square_root(hessian * self._scale)
-        )
-        self._gap = gap if program.is_linear else gap / 2
-        self._points: list[Floats] = []
-        self.add_tangents(points)
-
-    def add_tangents(self, points: list[Floats]) -> None:
-        self._points += [point / self._units for point in points]
-
-    def solve(self, deadline: Deadline) -> Optimum:
-        program = with_segments(self._linear, self._roots, self._points)
-        found = Highs(program, mip_rel_gap=self._gap).solve(deadline)
-        x = None if found.x is None else found.x[: len(self._units)] * self._units
-        return evolve(found, x=x, bound=found.bound / self._scale)

@@ -29,8 +29,8 @@ def tangents(roots: Sparse, points: list[Floats]) -> tuple[Sparse, Floats]:
     return from_entries(rows, columns, values, (levels.size, size + count)), -(levels.ravel() ** 2) / 2
 
 
-def with_segments(program: Program, roots: Sparse, points: list[Floats]) -> Program:
-    """The linear program with, for each row r of `roots`, the tangents to ½(r'x)² at 0 and at the points.
+def with_segments(program: Program, roots: Sparse, at: list[Floats]) -> Program:
+    """The linear program with the tangents to ½(r'x)², for each row r of `roots`, at 0 and `at` r'x.
 
     The highest tangent is stated by a bounded column for each of its segments. The simplex method takes
     those much faster than a row for each tangent.
@@ -38,7 +38,7 @@ def with_segments(program: Program, roots: Sparse, points: list[Floats]) -> Prog
     count = roots.shape[0]
     if not count:
         return program
-    levels = np.sort([np.zeros(count), *(roots @ point for point in points)], axis=0)
+    levels = np.sort([np.zeros(count), *at], axis=0)
     corners = (levels[1:] + levels[:-1]) / 2
     # From the first corner, one segment runs to the left and the others to the right.
     endless = np.full((1, count), np.inf)

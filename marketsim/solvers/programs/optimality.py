@@ -1,6 +1,7 @@
 """When a point counts as optimal: by its duals, or by a bound that is as near as rounding allows."""
 
 import numpy as np
+from attrs import evolve
 
 from marketsim.arrays import Floats, Mask, absolute, entry_rows, maxima, sums, typical, weighted_rows
 from marketsim.solvers.programs.program import Optimum, Program
@@ -28,6 +29,12 @@ def _terms(program: Program, x: Floats) -> Floats:
 
 def is_closed(program: Program, best: Optimum, bound: float, gap: float) -> bool:
     return best.x is not None and best.value - bound <= gap * abs(best.value) + proof_margin(program, best.x)
+
+
+def settled(program: Program, best: Optimum) -> Optimum:
+    """At the end of a search, a bound just short of the value is the MILP's feasibility tolerance."""
+    is_near = best.x is not None and best.value - best.bound <= 1e3 * proof_margin(program, best.x)
+    return evolve(best, status="optimal", bound=best.value) if is_near else evolve(best, status="limit")
 
 
 def uncertified(program: Program, x: Floats, duals: Floats, sizes: Floats) -> Mask:

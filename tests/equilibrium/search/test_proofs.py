@@ -57,7 +57,9 @@ def test_an_unsolved_pattern_leaves_existence_and_least_gain_open(options):
 
 
 def test_tangents_that_leave_a_bounded_program_unbounded_prove_nothing(monkeypatch):
-    monkeypatch.setattr(outer_approximation._Master, "solve", lambda *_: Optimum("unbounded", value=-np.inf))
+    monkeypatch.setattr(
+        outer_approximation.TangentMILP, "solve", lambda *_: Optimum("unbounded", value=-np.inf)
+    )
     one, whole = np.ones(1), np.ones(3, dtype=bool)
     one_of_three = Program(
         np.zeros(3),

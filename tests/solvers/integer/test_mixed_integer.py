@@ -75,6 +75,6 @@ def test_segments_give_the_highest_tangent():
         x = np.array([y - 2, 1.0])
         program = Program(np.zeros(2), sp.csr_array((0, 2)), np.zeros(0), np.zeros(0), x, x)
         expected = max(level * y - level**2 / 2 for level in (-3, 0, 1, 4))
-        assert solve_program(with_segments(program, roots, points), Deadline()).value == pytest.approx(
-            expected
-        )
+        assert solve_program(
+            with_segments(program, roots, [roots @ x for x in points]), Deadline()
+        ).value == pytest.approx(expected)
