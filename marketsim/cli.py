@@ -14,7 +14,18 @@ from marketsim import __version__
 from marketsim.errors import InputError, suggest
 
 STOPPED = 130
-_OPTIONS = ("concept", "method", "pricing", "bound", "gap", "tolerance", "time_limit")
+_OPTIONS = (
+    "concept",
+    "method",
+    "pricing",
+    "bound",
+    "gap",
+    "tolerance",
+    "time_limit",
+    "compensation",
+    "maximize",
+    "minimize",
+)
 _SWEEP_ONLY = ("best", "least", "jobs", "scheduler")
 _EPILOG = """examples:
   marketsim scenarios/two_node_storage.py --set storage_capacity=10
@@ -76,6 +87,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--concept", metavar="C", help="nash (default), stationary or relaxed")
     add("--method", metavar="M", help="auto (default), rlt, big-m or rlt-milp")
     add("--pricing", metavar="convex-hull", help="report convex hull prices and their uplift")
+    add("--compensation", metavar="RULE", help="incentive or no-loss: the most welfare after such payments")
+    add("--maximize", metavar="total_payoff", help="the equilibrium with the greatest sum of payoffs")
+    add("--minimize", metavar="NAME", help="the equilibrium of least total_payoff, or the least total_gain")
     add("--bound", type=float, metavar="B", help="the first bound that rlt, big-m or rlt-milp assumes")
     add("--gap", type=float, metavar="G", help="the relative gap at which to stop")
     add("--tolerance", type=float, metavar="T", help="the relative gain that counts as none (default 1e-6)")

@@ -27,10 +27,10 @@ ROOMS = {
     "power": "readers > market > report > players > trading > formulation > assets",
     "traffic": "traffic_game > solving > rules > kernel check readers > model",
     "equilibrium": "given_point > coordinator > verdict > search > patterns > pricing > instance "
-    "> hooks check > options > result",
+    "> choice hooks check > options > result",
     "kkt": "conditions > model > expressions",
-    "solvers": "methods > automatic > complete_search > bounded > complementarity > integer > programs "
-    "> deadline",
+    "solvers": "methods > automatic > complete_search > bounded quadratic > complementarity > integer "
+    "> programs > deadline",
 }
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 MODULES = {

@@ -20,7 +20,7 @@ from marketsim.equilibrium.search.enumeration import Search
 from marketsim.equilibrium.verdict.existence import Verdict, decide
 from marketsim.equilibrium.verdict.reporting import audit_of_search, to_result, without_point
 from marketsim.errors import InputError, suggest
-from marketsim.game.game import Game
+from marketsim.game.game import TOTAL_PAYOFF, Game
 from marketsim.game.prices import as_expression
 from marketsim.kkt.conditions.system import System
 from marketsim.kkt.model.compiler import compile_game, read_problems
@@ -40,15 +40,17 @@ def solve(
     gap: float | None = None,
     tolerance: float = 1e-6,
     time_limit: float | None = None,
+    compensation: str | None = None,
 ) -> Result:
     """Find a point that meets the concept's conditions, and check whether any player gains by deviating.
 
     `concept` is `nash`, `stationary` (KKT conditions given the integers) or `relaxed` (those of the relaxed
     problems). `method` is `auto`, or the paper's `rlt`, `big-m` or `rlt-milp`, for which `bound` is a first
-    guess at a big-M. `maximize` or `minimize` chooses among equilibria by an affine expression, or by
-    `minimize="total_gain"`, and overrides the game's own choice. `pricing="convex-hull"` reports convex hull
-    prices. `gap` is the relative MIP gap, `tolerance` the relative gain that counts as none, and `time_limit`
-    is in seconds.
+    guess at a big-M. `maximize` or `minimize` chooses among equilibria by an expression, by `"total_payoff"`,
+    or by `minimize="total_gain"`, and overrides the game's own choice. `pricing="convex-hull"` reports convex
+    hull prices. `compensation`, `incentive` or `no-loss`, asks for the stationary point of greatest welfare
+    less the payments that cover each player's gain, or its loss. `gap` is the relative MIP gap, `tolerance`
+    the relative gain that counts as none, and `time_limit` is in seconds.
     """
     options = Options(
         concept=concept,
@@ -60,6 +62,7 @@ def solve(
         gap=gap,
         tolerance=tolerance,
         time_limit=time_limit,
+        compensation=compensation,
     )
     deadline = Deadline.after(time_limit)
     with notebook_progress("Solving"):
@@ -78,6 +81,8 @@ def equilibria(game: Game, **options: Any) -> Iterator[Result]:
     counts from the call. If the list may be incomplete, a RuntimeWarning says why.
     """
     checked = _options(options)
+    if checked.compensation is not None:
+        raise InputError("Compensation chooses one point, which need not be an equilibrium. Use solve.")
     if isinstance(game, Routing) and (checked.maximize is not None or checked.minimize is not None):
         # Only the game knows what its own measures stand for in its joint form.
         game = evolve(game, maximize=checked.maximize, minimize=checked.minimize)
@@ -122,20 +127,21 @@ class Range(NamedTuple):
 
 
 def equilibrium_range(game: Game, expression: Any, **options: Any) -> Range:
-    """The range of an affine expression, such as a price or a flow, over all equilibria; entry by entry for
-    an array.
+    """The range of an expression, such as a price, a flow or `"total_payoff"`, over all equilibria; entry by
+    entry for an array.
 
     The options are those of `solve`, without a choice among equilibria. The time limit is for all the solves.
     """
-    if {"maximize", "minimize", "pricing"} & set(options):
-        raise InputError("A range is over all equilibria. Leave out maximize, minimize and pricing.")
-    expression, deadline = (
-        as_expression(expression, "The expression"),
-        Deadline.after(_options(options).time_limit),
-    )
-    ends, proved = np.full((2, expression.size), math.nan), True
+    if {"maximize", "minimize", "pricing"} & set(options) or options.get("compensation") is not None:
+        raise InputError(
+            "A range is over all equilibria. Leave out maximize, minimize, pricing and compensation."
+        )
+    is_named = isinstance(expression, str) and expression == TOTAL_PAYOFF
+    stated = expression if is_named else as_expression(expression, "The expression")
+    shape, deadline = () if is_named else stated.shape, Deadline.after(_options(options).time_limit)
+    ends, proved = np.full((2, math.prod(shape)), math.nan), True
     with notebook_progress("Range", ends.size) as advance:
-        for position, entry in enumerate(cp.vec(expression, order="C") if expression.ndim else [expression]):
+        for position, entry in enumerate(cp.vec(stated, order="C") if shape else [stated]):
             for side, aim in enumerate(("minimize", "maximize")):
                 left: dict[str, Any] = (
                     {"time_limit": deadline.remaining} if math.isfinite(deadline.end) else {}
@@ -153,7 +159,7 @@ def equilibrium_range(game: Game, expression: Any, **options: Any) -> Range:
                     proved &= result.exists is False
     # Where the range is one value, rounding may have crossed its ends.
     ends = np.where(ends[0] > ends[1], ends[::-1], ends)
-    low, high = (each.reshape(expression.shape) if expression.ndim else float(each[0]) for each in ends)
+    low, high = (each.reshape(shape) if shape else float(each[0]) for each in ends)
     return Range(low, high, bool(proved))
 
 

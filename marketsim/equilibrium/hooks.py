@@ -24,6 +24,14 @@ class Implying(Protocol):
 
 
 @runtime_checkable
+class Exempting(Protocol):
+    """A game in which some payoffs are negative by nature, as that of those who only pay a bill."""
+
+    def unpaid(self) -> list[str]:
+        """The players whose loss is no ground for compensation."""
+
+
+@runtime_checkable
 class Routing(Protocol):
     """A game that decides how it is solved."""
 

@@ -13,7 +13,7 @@ from marketsim.game.players import Player, checked_name
 from marketsim.game.prices import Clearing
 from marketsim.game.rules import Rule
 
-TOTAL_GAIN = "total_gain"
+TOTAL_GAIN, TOTAL_PAYOFF = "total_gain", "total_payoff"
 
 
 def listed(value: Any) -> tuple[Any, ...]:
@@ -60,16 +60,17 @@ class Game:
 
 
 def check_choice(maximize: Any, minimize: Any) -> None:
-    """Refuse a choice among equilibria that is not one scalar expression or the least total gain."""
+    """Refuse a choice among equilibria that is not one scalar, the total payoff or the least total gain."""
     if maximize is not None and minimize is not None:
         raise InputError("Both maximize and minimize are given. Give one of them.")
     choice = minimize if maximize is None else maximize
-    if choice is None or (isinstance(minimize, str) and minimize == TOTAL_GAIN):
+    names = (TOTAL_PAYOFF, TOTAL_GAIN) if maximize is None else (TOTAL_PAYOFF,)
+    if choice is None or (isinstance(choice, str) and choice in names):
         return
     if not isinstance(choice, cp.Expression) or choice.size != 1:
         raise InputError(
             f"Cannot choose among equilibria by {text_of(choice)}. "
-            f'Give one scalar affine expression, or minimize="{TOTAL_GAIN}".'
+            f'Give one scalar expression, "{TOTAL_PAYOFF}", or minimize="{TOTAL_GAIN}".'
         )
 
 

@@ -28,12 +28,14 @@ _EXACT = 1e-11
 _CHECKED_ENTRIES = 20_000
 
 
-def solve_automatically(lpcc: LPCC, deadline: Deadline, known: Floats | None = None) -> Solution:
+def solve_automatically(
+    lpcc: LPCC, deadline: Deadline, known: Floats | None = None, gap: float = 0.0
+) -> Solution:
     """Solve a simplified LPCC. `known` is a solution to be beaten."""
     if lpcc.program.integer.any() and (big_ms := Magnitudes.of(lpcc.program).big_ms).any():
         return _with_big_ms(lpcc, big_ms, deadline)
     if not len(lpcc.pairs):
-        return _without_pairs(lpcc, deadline)
+        return _without_pairs(lpcc, deadline, gap)
     program, core = lpcc.program, core_of(lpcc)
     is_square = bool((core | (program.lower == program.upper)).all())
     if core[lpcc.pairs].any() and is_semidefinite(symmetric_part((square := square_part(lpcc, core)).M)):
@@ -93,15 +95,18 @@ def _over_face(lpcc: LPCC, core: Mask, x: Floats, deadline: Deadline) -> Solutio
     return None if z is None else evolve(found, z=z * problem.columns)
 
 
-def _without_pairs(lpcc: LPCC, deadline: Deadline) -> Solution:
+def _without_pairs(lpcc: LPCC, deadline: Deadline, gap: float = 0.0) -> Solution:
     program, problem = lpcc.program, scaled(lpcc)
-    found = solve_program(problem.lpcc.program, deadline)
+    found = solve_program(problem.lpcc.program, deadline, gap, plain=gap > 0)
+
     if found.status == "unbounded":
         anything = _without_pairs(lpcc.with_program(program.with_cost(np.zeros(0))), deadline)
         return anything if anything.z is None else evolve(anything, optimality="unbounded")
     x = None if found.x is None else projected(problem, found.x, deadline)
     if x is not None:
-        return Solution("solved", x * problem.columns, "proved" if found.status == "optimal" else "open")
+        return Solution(
+            "solved", x * problem.columns, "proved" if found.status == "optimal" and not gap else "open"
+        )
     if found.status != "infeasible":
         return search_completely(lpcc, None, deadline)
     return _second_opinion(lpcc, deadline)

@@ -50,12 +50,15 @@ def _is_number(value: object) -> bool:
 
 
 def solve_lpcc(
-    lpcc: LPCC, *, method: str = "auto", bound: float | None = None, deadline: Deadline
+    lpcc: LPCC, *, method: str = "auto", bound: float | None = None, deadline: Deadline, gap: float = 0.0
 ) -> Solution:
-    """Minimise the linear objective. A solution's residual is recomputed on the problem as it was given."""
+    """Minimise the linear objective. A solution's residual is recomputed on the problem as it was given.
+
+    With a `gap`, a plain MILP may stop at a point that is only so near its least value.
+    """
     simple = simplified(lpcc)
     if method == "auto" or not len(simple.pairs):
-        solution = solve_automatically(simple, deadline)
+        solution = solve_automatically(simple, deadline, gap=gap)
     else:
         solution = _by_paper_method(simple, method, bound, deadline)
     if solution.z is not None:

@@ -130,6 +130,10 @@ class TrafficGame(Game):
             raise InputError(
                 f"A traffic game has no market prices for pricing={options.pricing!r}. Leave it out."
             )
+        if options.compensation is not None:
+            raise InputError(
+                "Drivers have no on/off decisions to be compensated for. Leave out compensation."
+            )
         check_statements(model)
         return _solve_model(model, options, deadline)
 
@@ -199,3 +203,5 @@ def _beyond_the_kernel(model: Model) -> Iterator[str]:
         yield f"The negative cost of link {some(model.network.links[link] for link in negative)}"
     if not all(isinstance(leaf, Measure) for leaf in leaves(model.statements)):
         yield "A rule or choice on a class's own variable"
+    if model.objective is not None and not model.objective.is_affine():
+        yield "A choice that is not affine"

@@ -5,6 +5,8 @@ below, so the block is settled if the relaxation's optimum is whole, or no bette
 are solved with their integers. A convex optimum counts only with duals that prove it.
 """
 
+from functools import cached_property
+
 import numpy as np
 from attrs import define, evolve, field
 
@@ -21,13 +23,16 @@ from marketsim.arrays import (
     typical,
 )
 from marketsim.kkt.expressions.rows import SHARED
+from marketsim.kkt.model.binary_expansion import in_bits
 from marketsim.kkt.model.matrices import Model
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.integer.second_opinion import certified, solve_checked
+from marketsim.solvers.integer.outer_approximation import solve_program
+from marketsim.solvers.integer.second_opinion import MOST_LISTED, certified, solve_checked
 from marketsim.solvers.programs.active_set import is_optimal_at
 from marketsim.solvers.programs.blocks import Blocks, Part
 from marketsim.solvers.programs.convex import descent_ray
 from marketsim.solvers.programs.magnitudes import Magnitudes
+from marketsim.solvers.programs.optimality import tie_margin
 from marketsim.solvers.programs.presolve import reduce
 from marketsim.solvers.programs.program import Optimum, Program
 from marketsim.solvers.programs.scaling import equilibrate
@@ -38,6 +43,9 @@ _LARGE_ENTRIES = 2_000
 # Of the arithmetic on coefficients, and of a slope that depends on solved values.
 ROUNDING, _FLAT = 1e-14, 1e-12
 _PLAUSIBLE = 30.0
+# With more blocks, one relaxation of them all is quicker than listing the plans of each.
+_FEW_BLOCKS = 10
+_ROUGH_GAP = 1e-4
 
 
 @define(eq=False)
@@ -69,7 +77,13 @@ class Responder:
         self._batches = self.blocks.batches(_BATCH_ENTRIES)
         self.cross_sizes = absolute(model.objectives.cross)
         self._has_big_m = np.zeros(self.blocks.count, dtype=bool)
+        self._is_listed = np.zeros(self.blocks.count, dtype=bool)
         if model.integer.any():
+            options = np.log2(
+                np.where(model.integer, np.maximum(model.highest - model.lowest, 0) + 1, np.inf)
+            )
+            options = sums(self.blocks.of_column, np.where(model.is_bit, 0.0, options), self.blocks.count)
+            self._is_listed = (options <= np.log2(MOST_LISTED)) & (self.blocks.count <= _FEW_BLOCKS)
             big_ms = Magnitudes.of(self.program_at(np.zeros(model.size))[0]).big_ms
             self._has_big_m[self.blocks.of_column[self._matrix.indices[big_ms]]] = True
 
@@ -101,11 +115,14 @@ class Responder:
         )
         return program, sizes
 
-    def respond(self, point: Floats, deadline: Deadline) -> Responses:
+    def respond(self, point: Floats, deadline: Deadline, *, whole: bool = False) -> Responses:
+        """With `whole`, the point need not be feasible, and only the blocks with integers are solved."""
         nothing, (program, cost_sizes) = np.zeros(self.blocks.count, dtype=bool), self.program_at(point)
         sizes = self._model.sizes_at(point)
         found = Responses(point, program, cost_sizes, sizes, point.copy(), nothing, nothing.copy())
-        for batch in self._batches:
+        for batch in () if whole else self._batches:
+            if self._is_listed[batch.blocks.start : batch.blocks.stop].all():
+                continue
             self._solve_relaxed(batch, found, deadline)
         self._solve_whole(self.blocks.has_integers & ~found.solved & ~found.unbounded, found, deadline)
         again = self._far_for_nothing(found)
@@ -116,14 +133,38 @@ class Responder:
     def _solve_whole(self, blocks: Mask, found: Responses, deadline: Deadline) -> None:
         # Identical units have identical problems.
         known: dict[bytes, Optimum] = {}
+        model = self._model
         for block in np.flatnonzero(blocks).tolist():
             part = self.blocks.part(range(block, block + 1))
             program = self._boxed(part, found) if block in found.boxed else part.of(found.program)
-            key = _fingerprint(program)
+            is_chosen = ~model.is_bit[part.columns]
+            if not is_chosen.all():
+                program = program.part(~model.is_tie[self.source_rows[part.rows]], is_chosen)
+            key, columns = _fingerprint(program), part.columns[is_chosen]
             if key not in known:
-                known[key] = solve_checked(program, self._model.units.sizes[part.columns], deadline)
+                known[key] = solve_checked(program, model.units.sizes[columns], deadline)
             x, found.solved[block] = known[key].x, known[key].status == "optimal"
-            found.best[part.columns] = found.point[part.columns] if x is None else x
+            found.best[columns] = found.point[columns] if x is None else x
+        if blocks.any() and model.is_bit.any():
+            integers, bits, weights = self._bits
+            found.best[bits] = np.round(found.best - model.lowest)[integers] // weights % 2
+
+    @cached_property
+    def _bits(self) -> tuple[Indices, Indices, Floats]:
+        """Each bit's integer, its column, and its weight."""
+        ties = in_bits(self._model.rows, np.zeros(self._model.size, dtype=bool))
+        return entry_rows(ties), ties.indices, ties.data
+
+    def better_plan(self, point: Floats, block: int, deadline: Deadline) -> Floats | None:
+        """The point with a better plan for one block, if one is soon found. That proves nothing."""
+        part = self.blocks.part(range(block, block + 1))
+        program, here = part.of(self.program_at(point)[0]), point[part.columns]
+        found = solve_program(program, deadline, _ROUGH_GAP, plain=True)
+        if found.x is None or found.value >= program.value(here) - 1e2 * tie_margin(program, here):
+            return None
+        moved = point.copy()
+        moved[part.columns] = found.x
+        return moved
 
     def _far_for_nothing(self, found: Responses) -> Mask:
         """The blocks that went a long way on a slope within the tolerance. That could hide a nearer gain."""

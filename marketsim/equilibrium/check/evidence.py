@@ -16,8 +16,8 @@ from marketsim.equilibrium.check.deviation import Deviations
 from marketsim.game.game import Game
 from marketsim.kkt.expressions.columns import PRICE
 from marketsim.kkt.expressions.form import Form
-from marketsim.kkt.model.binary_expansion import BITS
-from marketsim.kkt.model.matrices import Model
+from marketsim.kkt.model.aims import Aim
+from marketsim.kkt.model.matrices import BITS, Model
 
 # The audit allows a solved point this relative error, and this share of its natural size near 0.
 _TOLERANCE, _FLOOR = 1e-7, 1e-2
@@ -34,18 +34,18 @@ def objection(reason: str) -> str:
 
 
 class Evidence:
-    """`choice` is the expression that chooses among equilibria, with its form in the stated model."""
+    """`aim` is what chooses among equilibria."""
 
     def __init__(
-        self, game: Game, problems: Sequence[cp.Problem], model: Model, choice: tuple[Any, Form] | None = None
+        self, game: Game, problems: Sequence[cp.Problem], model: Model, aim: Aim | None = None
     ) -> None:
         self._model, self._units, stated = model, model.units, model.units.stated
         places = [
             Place(span.source, span.where, span.owner) for span in stated.columns.spans if not span.role
         ]
         self._game = Statement(game, problems, places, stated.size)
-        self._choice: Any = choice[0] if choice else None
-        self._reading = _Reading(stated, choice[1] if choice else Form((), np.zeros(1)))
+        self._choice: Any = aim and aim.expression
+        self._reading = _Reading(stated, aim or Aim(None, Form((), np.zeros(1)), stated.columns))
 
     def of(self, z: Floats, tolerance: float = _TOLERANCE) -> Audit:
         """The audit of a point in the model's own numbers."""
@@ -62,7 +62,7 @@ class Evidence:
     def misreading(self, audit: Audit, z: Floats, *, thorough: bool) -> str | None:
         units, generator = self._units, np.random.default_rng(0)
         has_pieces = any(
-            span.role not in ("", BITS) and span.owner >= 0 for span in self._model.columns.spans
+            span.role not in ("", BITS) and span.owner >= 0 for span in self._reading.aim.columns.spans
         )
         is_small = self._model.size < 2_000
         count = (
@@ -98,11 +98,14 @@ class Evidence:
         )
         return audit.stationarity(gradients, units.multipliers(z), units.multipliers(1e2 * noise))
 
+    def chosen_value(self, z: Floats) -> float:
+        """The aim as the user wrote it."""
+        return float(self._game.at(self._units.values(z))(self._choice).item())
+
     def false_ray(self, z: Floats, ray: Floats, sign: float) -> str | None:
         """An objection to a direction in which `sign` times the choice falls for ever."""
         far = z + FAR_ALONG * ray
-        start, end = (self._game.at(self._units.values(each))(self._choice).item() for each in (z, far))
-        if not sign * (start - end) > 0:
+        if not sign * (self.chosen_value(z) - self.chosen_value(far)) > 0:
             return "the expression to choose by does not grow along its endless direction"
         return self.of(far).feasibility()
 
@@ -118,8 +121,8 @@ class Evidence:
 class _Reading:
     """The stated model's matrices, evaluated."""
 
-    def __init__(self, model: Model, choice: Form) -> None:
-        self._model, self._choice, self.is_whole = model, choice, model.integer
+    def __init__(self, model: Model, aim: Aim) -> None:
+        self._model, self.aim, self.is_whole = model, aim, model.integer
         cross = model.objectives.cross
         has_rival = sums(entry_rows(cross), model.owner[cross.indices] != PRICE, model.size)
         self.has_rivals = model.by_player(has_rival) > 0
@@ -150,7 +153,7 @@ class _Reading:
 
     def at(self, values: Floats) -> Read:
         model, point = self._model, self._model.columns.filled(values)
-        size = np.abs(point)
+        size, more = np.abs(point), self.aim.columns.size - model.size
         rows, markets = (
             Figures(matrix @ point + constant, sizes @ size + np.abs(constant))
             for matrix, sizes, constant in self._matrices
@@ -175,7 +178,7 @@ class _Reading:
             [[_figures(each.room, point) for each in rule.alternatives] for rule in model.rules],
             Figures(lower, terms),
             Figures(upper, terms),
-            _figures(self._choice, point),
+            _figures(self.aim.form, self.aim.columns.filled(np.pad(point, (0, more))) if more else point),
         )
 
     def gain(self, player: int, before: Floats, after: Floats) -> Figures | None:

@@ -7,6 +7,7 @@ these is shown:
    All of the pattern's stationary points share those prices, and a payoff depends on nothing else.
 2. The stationary set is a union of finitely many slices, and the total gain has such a bound on each.
 3. Some block gains, and faces the very same problem at every stationary point.
+4. At every stationary point, one of some known plans gains (`continuum`).
 
 The bounds come from `least_gain`, and the slices from `slices`.
 """
@@ -17,6 +18,7 @@ from attrs import evolve, field, frozen
 from marketsim.arrays import Floats, Indices
 from marketsim.equilibrium.check.deviation import Deviations
 from marketsim.equilibrium.instance import Instance
+from marketsim.equilibrium.patterns.continuum import settle
 from marketsim.equilibrium.patterns.least_gain import Checked, GainCuts, smallest_prices
 from marketsim.equilibrium.patterns.rays import far_along, ray_from
 from marketsim.equilibrium.patterns.slices import Slices
@@ -95,8 +97,8 @@ def _with_ray(instance: Instance, finding: Finding) -> Finding:
     lpcc, integers = instance.system.lpcc, instance.integers
     points = lpcc.with_program(lpcc.program.with_fixed(integers, finding.z[integers]))
     for times in (1, 2, 3):
-        z = far_along(instance, points, instance.cost, finding.z, times).z
-        if z is not None and (ray := ray_from(instance, points, instance.cost, z)) is not None:
+        z = far_along(instance, points, finding.z, times).z
+        if z is not None and (ray := ray_from(instance, points, z)) is not None:
             return evolve(finding, ray=np.array([z, ray]))
     return evolve(finding, optimality="open")
 
@@ -154,7 +156,7 @@ def _over_slices(
         best, bound = (start, 0.0) if start.deviations.passed else cuts.least_gain(points, start)
         optimality, ray = solution.optimality, None
         if choice is not None and not choice_comes_first and best.deviations.passed:
-            best, optimality, ray = cuts.best_by(points, choice.cost, best)
+            best, optimality, ray = cuts.best_by(points, best)
         is_least = bound >= best.deviations.total - best.deviations.allowed.min() / 2
         gainers = [_gaining_blocks(instance, best.deviations) if is_least else np.zeros(0, dtype=int)]
         findings.append(
@@ -178,7 +180,9 @@ def _over_slices(
         return evolve(best_finding, least_gain=min(each.least_gain for each in findings), gainers=gainers)
     block = slices.always_gaining(first.deviations)
     if block is None:
-        return evolve(best_finding, refuted=False, least_gain=0.0)
+        found, bound = settle(instance, lpcc, Checked(best_finding.z, best_finding.deviations))
+        optimality = "proved" if choice is None else "open"
+        return Finding(found.z, found.deviations, optimality, _is_refuted(found, bound), bound)
     least = float(first.deviations.block_gain[block])
     return evolve(best_finding, refuted=True, least_gain=least, gainers=[np.array([block])])
 

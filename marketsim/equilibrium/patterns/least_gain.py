@@ -60,26 +60,24 @@ class GainCuts:
                 break
         return best, bound
 
-    def best_by(
-        self, points: LPCC, cost: Floats, start: Checked
-    ) -> tuple[Checked, Optimality, Floats | None]:
-        """The point of least cost among those with no more gain than `start`, and how that search ended.
+    def best_by(self, points: LPCC, start: Checked) -> tuple[Checked, Optimality, Floats | None]:
+        """The best point by the choice among those with no more gain than `start`, and how that search ended.
 
-        If the cost is unbounded, the point comes with a direction in which it falls and nobody ever gains.
+        If the choice is unbounded, the point comes with a direction in which it falls and nobody ever gains.
         """
         instance, times = self._instance, 1
         for _ in range(_ROUNDS):
             capped = points.with_program(self._capped(self._with_cuts(points.program), start))
-            solution = instance.minimise(capped, cost)
+            solution = instance.best(capped)
             is_endless = solution.optimality == "unbounded"
-            solution = far_along(instance, capped, cost, start.z, times) if is_endless else solution
+            solution = far_along(instance, capped, start.z, times) if is_endless else solution
             found, is_new = (None, False) if solution.z is None else self._visit(solution.z)
             if found is None or solution.z is None:
                 break
             if _is_no_worse(found, start):
                 if not is_endless:
                     return found, solution.optimality, None
-                ray = ray_from(instance, capped, cost, solution.z)
+                ray = ray_from(instance, capped, solution.z)
                 if ray is not None and self._never_gains(ray):
                     return start, "unbounded", np.array([found.z, ray[: len(found.z)]])
                 if (times := times + 1) > _FARTHEST:

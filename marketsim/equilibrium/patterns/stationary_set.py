@@ -74,7 +74,7 @@ class StationarySet:
 
     def _in_general(self, *, by_method: bool) -> Solution:
         conditions = self._instance.system.fixed_by_rules(self.conditions)
-        solution = self._instance.minimise(conditions, self._instance.cost, by_method=by_method)
+        solution = self._instance.best(conditions, by_method=by_method)
         self._anchor = solution.z
         return solution
 
@@ -87,7 +87,10 @@ class StationarySet:
         is_all = instance.choice is None and not system.rules.size and not system.relaxed
         if is_all or (instance.choice is None and system.solves(system.completed(self._anchor))):
             return evolve(first, z=self._anchor)
-        return instance.minimise(self.lpcc, instance.cost)
+        best = instance.best(self.lpcc)
+        if best.status == "limit" and system.solves(system.completed(self._anchor)):
+            return evolve(first, z=self._anchor, optimality="open")
+        return best
 
     def _by_potential(self, optimum: Optimum | None, *, other_way: bool = False) -> Solution:
         instance, model = self._instance, self._instance.model

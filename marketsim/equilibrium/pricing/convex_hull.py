@@ -128,8 +128,11 @@ class _Mixer:
         return optimum, None if optimum.duals is None else optimum.duals[self._markets]
 
 
-def convex_hull(instance: Instance, start: Deviations) -> Hull:
-    """From a stationary point among price takers, with its check."""
+def convex_hull(instance: Instance, start: Deviations, target: float | None = None) -> Hull:
+    """From a stationary point among price takers, with its check.
+
+    With a `target`, the search ends as soon as the hull value is known to lie on one side of it.
+    """
     potential, model = instance.structure.potential, instance.model
     assert potential is not None
     program, markets, point = potential.program, potential.cleared, start.point
@@ -177,6 +180,8 @@ def convex_hull(instance: Instance, start: Deviations) -> Hull:
         upper = min(upper, mixture.value) if mixture.status == "optimal" else upper
         progress(f"Convex hull prices: round {count + 1}, gap {(upper - best.lower) / (whole or 1):.1e}")
         if upper - best.lower <= _GAP_SHARE * instance.gap * whole + margin / 10:
+            break
+        if target is not None and not best.lower < target <= upper:
             break
         if not is_new and count:
             radius *= 4

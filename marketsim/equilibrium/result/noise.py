@@ -18,6 +18,7 @@ _MONEY = (
     "consumer_payments",
     "congestion_rent",
     "total_uplift",
+    "total_compensation",
     "hull_value",
 )
 _QUANTITIES = (("variables", "value"), ("dispatch", "output"), ("demand", "demand"), ("links", "flow"))

@@ -14,23 +14,22 @@ from marketsim.arrays import (
     Indices,
     Mask,
     Sparse,
+    absolute,
     entry_rows,
     from_entries,
-    from_parts,
-    spans,
+    maxima,
+    padded,
+    rescaled,
     submatrix,
     sums,
 )
-from marketsim.equilibrium.check.deviation import Deviations
 from marketsim.equilibrium.instance import Instance
 from marketsim.equilibrium.patterns.examination import Finding
-from marketsim.kkt.expressions.columns import AGGREGATE
-from marketsim.kkt.expressions.form import columns_of
-from marketsim.kkt.model.binary_expansion import BITS
-from marketsim.kkt.model.matrices import Model
+from marketsim.equilibrium.search.products import MOST_PRODUCTS, Products
 from marketsim.solvers.programs.program import Program
 
-_MOST_PRODUCTS = 200_000
+# Beyond this range, the rows for a step are too badly scaled.
+_WIDEST = 100_000
 
 
 def without(program: Program, bits: Indices, values: Floats) -> Program:
@@ -59,107 +58,102 @@ class DeviationCuts:
     `program` is the master with a column for each product of a binary and a bounded column.
     """
 
-    def __init__(self, instance: Instance, master: Program) -> None:
+    def __init__(self, instance: Instance, master: Program, columns: Products, settled: Mask | bool) -> None:
         self._instance = instance
         model, blocks = instance.model, instance.check.blocks
-        lowest, highest, is_bounded = _bounds(model)
         products = sp.csr_array(model.objectives.own / 2 + model.objectives.cross)
         own, ruled_out = model.constraints.own, np.zeros(model.size, dtype=bool)
         ruled_out[own.indices[model.coupled_rows[entry_rows(own)]]] = True
         for matrix in (model.objectives.own, model.objectives.cross):
             i = entry_rows(matrix)
-            ruled_out[i[~(model.integer[i] & is_bounded[matrix.indices])]] = True
-        self._usable: Mask = blocks.has_integers & (sums(blocks.of_column, ruled_out, blocks.count) == 0)
-        if np.diff(products.indptr)[self._usable[blocks.of_column]].sum() > _MOST_PRODUCTS:
-            self._usable[:] = False
-        kept = self._usable[blocks.of_column[entry_rows(products)]]
-        i, j, values = entry_rows(products)[kept], products.indices[kept], products.data[kept]
-
-        expansion = _in_bits(model)
-        counts = np.diff(expansion.indptr)[i]
-        entries, source = spans(expansion.indptr[i], counts), np.repeat(np.arange(len(i)), counts)
-        keys, product = np.unique(
-            expansion.indices[entries].astype(np.int64) * model.size + j[source], return_inverse=True
+            ruled_out[i[~(model.integer[i] & columns.is_bounded[matrix.indices])]] = True
+        self.usable: Mask = (
+            blocks.has_integers
+            & np.logical_not(settled)
+            & (sums(blocks.of_column, ruled_out, blocks.count) == 0)
         )
-        self.program = _with_products(master, *np.divmod(keys, model.size), lowest, highest)
-        linear = np.flatnonzero(self._usable[blocks.of_column])
+        if np.diff(products.indptr)[self.usable[blocks.of_column]].sum() > MOST_PRODUCTS:
+            self.usable[:] = False
+        kept = self.usable[blocks.of_column[entry_rows(products)]]
+        i, j, values = entry_rows(products)[kept], products.indices[kept], products.data[kept]
+        self.program, stated = columns.stated(master, i, j)
+        linear = np.flatnonzero(self.usable[blocks.of_column])
         self._costs = from_entries(
-            blocks.of_column[np.concatenate([i[source], i, linear])],
-            np.concatenate([master.size + product, j, linear]),
-            np.concatenate(
-                [
-                    values[source] * expansion.data[entries],
-                    values * np.where(model.binary, 0, lowest)[i],
-                    model.objectives.cost[linear],
-                ]
-            ),
+            blocks.of_column[np.append(i[entry_rows(stated)], linear)],
+            np.append(stated.indices, linear),
+            np.append(values[entry_rows(stated)] * stated.data, model.objectives.cost[linear]),
             (blocks.count, self.program.size),
         )
 
-    def added_to(self, program: Program, deviations: Deviations) -> Program:
-        check, objectives = self._instance.check, self._instance.model.objectives
-        cut = self._usable & (deviations.block_gain > 0) & np.isfinite(deviations.block_gain)
+    def added_to(self, program: Program, plans: Floats, blocks: Mask, slack: Floats) -> Program:
+        """The program in which these blocks do as well as with their plans, to within their slack."""
+        cut = self.usable & blocks
         if not cut.any():
             return program
-        better, size = deviations.better, len(deviations.better)
-        plans = from_entries(check.blocks.of_column, np.arange(size), better, (len(cut), size))
-        slopes = sp.csr_array(plans @ objectives.cross)
-        slopes.resize(self._costs.shape)
-        rows = submatrix(sp.csr_array(slopes - self._costs), cut, np.ones(self._costs.shape[1], dtype=bool))
-        sides = -(plans @ (objectives.cost + objectives.own @ better / 2))[cut]
-        sides -= 1e-2 * deviations.allowed[check.player_of_block[cut]]
-        # Rows of size 1 keep the solver's absolute tolerances apart from the game's units.
-        scale = sp.diags_array(
-            1 / np.maximum(abs(rows).max(axis=1).toarray().ravel(), np.abs(sides) + 1e-300)
+        rows, sides = self._rows(plans)
+        return _with_unit_rows(
+            program, submatrix(rows, cut, np.ones(rows.shape[1], bool)), (sides - slack)[cut]
         )
-        return program.with_rows(sp.csr_array(scale @ rows), scale @ sides)
+
+    def broken_at(self, x: Floats, plans: Floats) -> tuple[Mask, Floats]:
+        """The blocks whose rows for these plans clearly cut off x, and the rounding in each row."""
+        rows, sides = self._rows(plans)
+        x = x[: rows.shape[1]]
+        terms = absolute(rows) @ np.abs(x) + np.abs(sides)
+        return self.usable & (sides - rows @ x > 1e-5 * terms), 1e-9 * terms
+
+    def _rows(self, better: Floats) -> tuple[Sparse, Floats]:
+        blocks, objectives, size = self._instance.check.blocks, self._instance.model.objectives, len(better)
+        plans = from_entries(blocks.of_column, np.arange(size), better, (blocks.count, size))
+        slopes = padded(sp.csr_array(plans @ objectives.cross), *self._costs.shape)
+        return sp.csr_array(slopes - self._costs), -(plans @ (objectives.cost + objectives.own @ better / 2))
 
 
-def _bounds(model: Model) -> tuple[Floats, Floats, Mask]:
-    """Bounds on the integers and on the shared sums of integers, and which columns those are."""
-    lowest, highest = np.where(model.integer, model.lowest, 0.0), np.where(model.integer, model.highest, 0.0)
-    row, column, weight = entry_rows(model.clearing), model.clearing.indices, -model.clearing.data
-    part = (model.owner[row] == AGGREGATE) & (row != column)
-    row, column, ends = (
-        row[part],
-        column[part],
-        weight[part] * np.array([lowest[column[part]], highest[column[part]]]),
+def with_steps(instance: Instance, program: Program, products: Products) -> tuple[Program, Mask]:
+    """The master with the rows that forbid a gain by one step, and the blocks in which no other can gain.
+
+    A step s = ±1 in an integer changes its owner's cost by s · gradient + ½ · curvature, which is linear. If
+    the step tightens no row, that change is 0 or more at every equilibrium, unless the integer is at its
+    bound.
+    """
+    model, blocks, own = instance.model, instance.check.blocks, instance.model.constraints.own
+    objectives, row = model.objectives, entry_rows(own)
+    gradient = sp.csr_array(objectives.own + objectives.cross)
+    ends = gradient.data * np.array([products.lowest[gradient.indices], products.highest[gradient.indices]])
+    span = np.array(
+        [objectives.cost + sums(entry_rows(gradient), end, model.size) for end in np.sort(ends, 0)]
     )
-    is_sum = (model.owner == AGGREGATE) & (sums(row, ~model.integer[column], model.size) == 0)
-    lowest, highest = (
-        lowest + sums(row, ends.min(axis=0), model.size),
-        highest + sums(row, ends.max(axis=0), model.size),
-    )
-    return lowest, highest, model.integer | is_sum
-
-
-def _in_bits(model: Model) -> Sparse:
-    """Row i gives integer column i, less its lowest value, as a sum of binaries."""
-    binary = np.flatnonzero(model.binary)
-    parts: list[tuple[Indices, Indices, Floats]] = [(binary, binary, np.ones(len(binary)))]
-    for span, tie in zip(model.rows.spans, model.rows.forms, strict=True):
-        if span.role == BITS:
-            tied = columns_of(tie.terms)
-            # A tie lists the integers, one a row, and then their bits.
-            bits = slice(tie.size, None)
-            parts.append((tied[tie.rows[bits]], tied[bits], tie.values[bits]))
-    return from_parts(parts, (model.size, model.size))
-
-
-def _with_products(
-    program: Program, bits: Indices, others: Indices, lowest: Floats, highest: Floats
-) -> Program:
-    """McCormick's four rows make a new column equal to bit × other."""
-    count, low, high = len(bits), lowest[others], highest[others]
-    products, ones = program.size + np.arange(count), np.ones(count)
-    program = program.with_columns(np.zeros(count), np.minimum(low, 0), np.maximum(high, 0))
-    for sign, bound, with_other in ((1, low, 0), (-1, high, 0), (1, high, 1), (-1, low, 1)):
-        values = sign * np.concatenate([ones, -bound, -with_other * ones])
-        rows = from_entries(
-            np.tile(np.arange(count), 3),
-            np.concatenate([products, bits, others]),
-            values,
-            (count, program.size),
+    is_open = sums(entry_rows(gradient), ~products.is_bounded[gradient.indices], model.size) > 0
+    width, half = model.highest - model.lowest, objectives.own.diagonal() / 2
+    is_usable = model.integer & ~model.is_bit & ~is_open & (width > 0) & (width <= _WIDEST)
+    is_bound = (np.diff(own.indptr) == 1) & ~model.coupled_rows & ~model.constraints.equal
+    # The bounds of a binary are 0 and 1, whatever its rows say.
+    counts = ~model.is_tie[row] & (~is_bound[row] | model.binary[own.indices])
+    is_settled = is_usable & (sums(own.indices, counts, model.size) == 0)
+    for step, far in ((1.0, model.lowest), (-1.0, model.highest)):
+        tightens = counts & (model.constraints.equal[row] | (step * own.data < 0))
+        worst = (step * span).min(axis=0) + half
+        is_cut = is_usable & (sums(own.indices, tightens, model.size) == 0) & (worst < 0)
+        count, columns, size = int(is_cut.sum()), np.flatnonzero(is_cut), program.size
+        # A new binary may be 1 only at the bound, and then lifts the row.
+        program, each = program.with_columns(np.zeros(count), 0.0, 1.0, integer=True), np.arange(count)
+        at_bound = (
+            np.tile(each, 2),
+            np.append(columns, size + each),
+            np.append(step + 0 * each, -width[is_cut]),
         )
-        program = program.with_rows(rows, -sign * with_other * bound)
-    return program
+        program = program.with_rows(from_entries(*at_bound, (count, program.size)), step * far[is_cut])
+        slopes = padded(
+            step * submatrix(gradient, is_cut, np.ones(model.size, dtype=bool)), count, program.size
+        )
+        rows = sp.csr_array(slopes + from_entries(each, size + each, -worst[is_cut], slopes.shape))
+        rounding = 1e-9 * (np.abs(span).max(axis=0) + half)
+        program = _with_unit_rows(program, rows, -(step * objectives.cost + half + rounding)[is_cut])
+    alone = sums(blocks.of_column, ~model.is_bit, blocks.count) == 1
+    return program, alone & (sums(blocks.of_column, is_settled, blocks.count) == 1)
+
+
+def _with_unit_rows(program: Program, rows: Sparse, sides: Floats) -> Program:
+    """Rows of size 1 keep the solver's absolute tolerances apart from the game's units."""
+    scale = 1 / np.maximum(maxima(entry_rows(rows), rows.data, len(sides)), np.abs(sides) + 1e-300)
+    return program.with_rows(rescaled(rows, scale, np.ones(rows.shape[1])), scale * sides)

@@ -15,14 +15,16 @@ from marketsim.arrays import Floats
 from marketsim.equilibrium.instance import Instance, progress
 from marketsim.equilibrium.patterns.examination import Finding, examine
 from marketsim.equilibrium.patterns.stationary_set import StationarySet
+from marketsim.equilibrium.pricing.convex_hull import Hull, convex_hull
 from marketsim.equilibrium.result.wording import TIME_LIMIT
 from marketsim.equilibrium.search.masters import PatternMaster, Proposal, WelfareMaster
 from marketsim.solvers.integer.second_opinion import is_beaten
-from marketsim.solvers.programs.optimality import proof_margin
+from marketsim.solvers.programs.optimality import proof_margin, tie_margin
 from marketsim.solvers.programs.program import Optimum, Program
 
 # After so many patterns with no stationary point, the master takes on all the KKT conditions.
 EMPTY_PATTERNS = 30
+_PATTERN_COLUMNS = 100_000
 
 _UNRELIABLE = "A solver gave no reliable answer. Rescaling the game's units may help."
 _UNDECIDED = (
@@ -44,6 +46,8 @@ class Search:
         self.welfare: Optimum | None = None
         self.frontier = -np.inf
         self._welfare_program: Program | None = None
+        self.hull: Hull | None = None
+        self.is_mixture_better = False
         self.seen: dict[bytes, Finding | None] = {}
 
     def stationary(self) -> Iterator[Finding]:
@@ -61,7 +65,7 @@ class Search:
         instance, empty = self.instance, 0
         master: WelfareMaster | PatternMaster
         if instance.choice is not None and instance.options.concept == "stationary":
-            master = PatternMaster(instance, instance.cost, exact=True)
+            master = PatternMaster(instance, instance.choice, ranks=True)
         elif instance.structure.potential is not None:
             master = WelfareMaster(instance)
             self._welfare_program = master.program
@@ -76,13 +80,16 @@ class Search:
                 # The master ranges over all patterns, so it has the last word on the choice.
                 is_chosen = master.is_exact and instance.choice is not None
                 overall = proposal.solution.optimality if proposal.solution and is_chosen else "proved"
+                if overall == "unbounded" and instance.choice is not None and not instance.choice.is_linear:
+                    overall = "unbounded" if finding.ray is not None else "open"
                 yield finding if overall == "proved" else evolve(finding, optimality=overall)
             elif (empty := empty + 1) == EMPTY_PATTERNS:
                 if isinstance(master, WelfareMaster):
                     self.notes.append(
                         "The rules exclude the best commitments; this may not be the next best."
                     )
-                master = self.without_seen(PatternMaster(instance, exact=True))
+                ranks = instance.choice if instance.options.concept == "stationary" else None
+                master = self.without_seen(PatternMaster(instance, ranks, ranks=True))
 
     def _relaxed(self) -> Iterator[Finding]:
         instance, points = self.instance, StationarySet(self.instance, None)
@@ -90,7 +97,7 @@ class Search:
         while solution.z is not None and instance.system.solves(z := instance.system.completed(solution.z)):
             self.seen[self.key(z)] = finding = examine(instance, None, evolve(solution, z=z))
             yield finding
-            master = master or PatternMaster(instance, instance.cost, points.lpcc, exact=True)
+            master = master or PatternMaster(instance, instance.choice, points.lpcc, ranks=True)
             master.exclude(z)
             solution = master.solve()
         if solution.status != "infeasible":
@@ -118,6 +125,20 @@ class Search:
         at_stake = refuted.deviations.block_gain[self.instance.check.blocks.of_column] * potential.weights
         return at_stake.max() > 10 * proof_margin(program, best.x) and self.is_bound_confirmed
 
+    def is_beaten_by_mixture(self, refuted: Finding) -> bool:
+        """Whether mixing the price takers' own plans gives more welfare than the MIP's bound.
+
+        At an equilibrium no mixture is better, since every player's plan is already its best at those prices.
+        """
+        potential, best = self.instance.structure.potential, self.welfare
+        if potential is None or best is None or self.has_unsolved:
+            return False
+        target = best.bound - 1e3 * tie_margin(potential.program, refuted.deviations.point)
+        if self.instance.options.pricing is not None:
+            self.hull = convex_hull(self.instance, refuted.deviations)
+        hull = self.hull or convex_hull(self.instance, refuted.deviations, target)
+        return hull.upper < target and self.is_bound_confirmed
+
     @cached_property
     def is_bound_confirmed(self) -> bool:
         """Whether a second search, where it is cheap, finds no commitment that the MIP's bound denies."""
@@ -126,6 +147,11 @@ class Search:
             return False
         sizes = np.pad(sizes, (0, program.size - len(sizes)), constant_values=1.0)
         return not is_beaten(program, best, sizes, self.instance.deadline)
+
+    @property
+    def most_patterns(self) -> int:
+        """How many a search for the best stationary point tries, if it has no time limit."""
+        return int(np.clip(_PATTERN_COLUMNS // self.instance.model.size, 10, 500))
 
     def key(self, x: Floats) -> bytes:
         return np.round(x[self.instance.bits]).astype(bool).tobytes()

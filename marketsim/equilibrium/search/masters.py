@@ -7,23 +7,31 @@ joint BC-MLCP but, until it is exact, not the gradients or the pairs. Tangents l
 on welfare stated with them loses no point that meets it.
 """
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 from attrs import evolve, frozen
 
-from marketsim.arrays import Floats, Indices, Mask, largest, padded, submatrix
+from marketsim.arrays import Floats, Indices, Mask, Sparse, largest, submatrix
 from marketsim.equilibrium.check.deviation import Deviations
+from marketsim.equilibrium.choice import Choice
 from marketsim.equilibrium.instance import Instance
-from marketsim.equilibrium.search.cuts import DeviationCuts, without
+from marketsim.equilibrium.search.cuts import DeviationCuts, with_steps, without
+from marketsim.equilibrium.search.products import Products
 from marketsim.kkt.expressions.columns import PRICE
 from marketsim.solvers.complementarity.lpcc import LPCC, Solution
 from marketsim.solvers.integer.outer_approximation import solve_program
 from marketsim.solvers.integer.tangents import outer_approximation, tangents
+from marketsim.solvers.programs.convex import solve_convex
 from marketsim.solvers.programs.optimality import tie_margin
+from marketsim.solvers.programs.polynomial import Quadratic
 from marketsim.solvers.programs.program import Optimum, Program
+from marketsim.solvers.programs.semidefinite import is_semidefinite
 
 # The part of the time left that one proposal may take; prices and the deviation check need the rest.
-_SHARE = 0.8
+# With market power each best response is a program like it.
+_SHARE, _SHARE_WITH_POWER = 0.8, 0.5
 _COUNTED_BITS = 16
 _EXCLUDING_ROWS = 32
 # A choice counts as better if it gains this share of its terms.
@@ -57,9 +65,8 @@ class WelfareMaster:
         assert instance.structure.potential is not None
         # A gap is relative to the whole value, with its constant.
         offset = instance.structure.potential.constant if instance.gap else 0.0
-        optimum = solve_program(
-            evolve(self.program, offset=offset), instance.deadline.share(_SHARE), instance.gap
-        )
+        deadline = instance.deadline.share(_SHARE if instance.has_price_takers else _SHARE_WITH_POWER)
+        optimum = solve_program(evolve(self.program, offset=offset), deadline, instance.gap)
         optimum = evolve(optimum, value=optimum.value - offset, bound=optimum.bound - offset)
         return Proposal(optimum.x, optimum.status in ("infeasible", "unbounded"), optimum)
 
@@ -89,34 +96,69 @@ def _with_rules(instance: Instance, program: Program) -> Program:
 
 
 class PatternMaster:
-    """Patterns that meet all constraints, clearing conditions and cuts, those of least `cost` first.
+    """Patterns that meet all constraints, clearing conditions and cuts, the best by a `choice` first.
 
     Until it `is_exact` it leaves out stationarity and complementarity, so a pattern may have no point.
+    A choice that is neither linear nor convex once its products of integers are columns has no linear bound.
+    Then only a master that `ranks` follows it, by a global search.
     """
 
     def __init__(
-        self, instance: Instance, cost: Floats | None = None, lpcc: LPCC | None = None, *, exact: bool = False
+        self,
+        instance: Instance,
+        choice: Choice | None = None,
+        lpcc: LPCC | None = None,
+        *,
+        exact: bool = False,
+        ranks: bool = False,
     ) -> None:
-        self._instance, self.is_exact = instance, exact
-        self._cost = np.zeros(0) if cost is None else cost
+        self._instance, self.is_exact, self._choice = instance, exact or ranks, choice
         lpcc = lpcc or instance.system.lpcc
         self._program, self._pairs = lpcc.program, lpcc.pairs
+        self._cost, self._ranking, self._roots = np.zeros(0), list[Quadratic](), list[Sparse]()
         self._cuts: DeviationCuts | None = None
-        self._roots: sp.csr_array | None = None
+        self._settled: Mask | None = None
+        # Any pattern that is left will do for the search, so a proposal need only be near the best.
+        self.gap = 0.0
+        if choice is not None:
+            lpcc, function = choice.on(lpcc)
+            self._program, self._pairs = lpcc.program, lpcc.pairs
+            if function.hessian.nnz:
+                self._program, function = self._products.linearised(self._program, function)
+            if ranks:
+                self._ranking = [function]
+            elif is_semidefinite(function.hessian):
+                self._cost = self._under(function).cost
         # A row for each excluded pattern slows every solve. With few binaries, the patterns can instead be
         # read as numbers and taken in order.
         self._place_values = None
-        if len(instance.bits) <= _COUNTED_BITS and not exact:
+        if len(instance.bits) <= _COUNTED_BITS and not self.is_exact:
             self._place_values = np.zeros(instance.model.size)
             self._place_values[instance.bits] = 2.0 ** np.arange(len(instance.bits))
         self._excluded: set[int] = set()
         self._next_number = 0
+
+    @cached_property
+    def _products(self) -> Products:
+        return Products(self._instance.model)
+
+    def _under(self, function: Quadratic) -> Program:
+        """Adds a column for each square, which tangents will keep under it."""
+        function = function.widened(self._program.size)
+        convex = evolve(self._program, cost=function.cost, hessian=function.hessian)
+        self._program, roots = outer_approximation(convex)
+        self._roots += [roots] if roots.shape[0] else []
+        return self._program
 
     def propose(self) -> Proposal:
         solution = self._next_in_order() if len(self._excluded) > _EXCLUDING_ROWS else self.solve()
         return Proposal(solution.z, solution.status == "infeasible", solution=solution)
 
     def solve(self) -> Solution:
+        if self._ranking:
+            return self._instance.least(
+                LPCC(self._program, self._pairs), self._ranking, by_method=True
+            ).solution
         return self._minimise(self._program, self._cost)
 
     def _next_in_order(self) -> Solution:
@@ -142,15 +184,17 @@ class PatternMaster:
         instance = self._instance
         if self.is_exact:
             return instance.minimise(LPCC(program, self._pairs), cost, by_method=True)
-        is_gradient: Mask = np.pad(
-            instance.model.owner >= 0, (0, len(program.row_lower) - instance.model.size)
-        )
-        program = evolve(
+        own_pairs = self._pairs[self._pairs >= instance.system.size]
+        return instance.minimise(LPCC(self._without_gradients(program), own_pairs), cost, gap=self.gap)
+
+    def _without_gradients(self, program: Program) -> Program:
+        model = self._instance.model
+        is_gradient: Mask = np.pad(model.owner >= 0, (0, len(program.row_lower) - model.size))
+        return evolve(
             program,
             row_lower=np.where(is_gradient, -np.inf, program.row_lower),
             row_upper=np.where(is_gradient, np.inf, program.row_upper),
         )
-        return instance.minimise(LPCC(program, np.zeros(0, dtype=int)), cost)
 
     def exclude(self, x: Floats) -> None:
         if self._place_values is not None:
@@ -161,39 +205,66 @@ class PatternMaster:
     def exclude_part(self, bits: Indices, values: Floats) -> None:
         self._program = without(self._program, bits, values)
 
-    def exclude_gains(self, deviations: Deviations) -> None:
-        if self._cuts is None:
-            self._cuts = DeviationCuts(self._instance, self._program)
-            self._program = self._cuts.program
-        self._program = self._cuts.added_to(self._program, deviations)
+    def exclude_steps(self) -> None:
+        if self._settled is None:
+            self._program, self._settled = with_steps(self._instance, self._program, self._products)
 
-    @property
-    def has_cost(self) -> bool:
-        return bool(self._cost.any())
+    def exclude_gains(self, deviations: Deviations) -> None:
+        gaining = (deviations.block_gain > 0) & np.isfinite(deviations.block_gain)
+        slack = 1e-2 * deviations.allowed[self._instance.check.player_of_block]
+        cuts = self._deviation_cuts()
+        self._program = cuts.added_to(self._program, deviations.better, gaining, slack)
+
+    def cut_relaxation(self) -> Floats | None:
+        """Cut off the optimum of the master's LP by the best responses to it, and give those.
+
+        A best response costs a small part of what the MILP does, and each such cut may save a round of that.
+        """
+        instance, cuts = self._instance, self._deviation_cuts()
+        if not (self._cost.any() and cuts.usable.any()):
+            return None
+        program = self._without_gradients(self._program).relaxed().with_cost(self._cost)
+        if (x := solve_convex(program, instance.deadline).x) is None:
+            return None
+        found = instance.check.responder.respond(x[: instance.model.size], instance.deadline, whole=True)
+        is_cut, slack = cuts.broken_at(x, found.best)
+        if not (is_cut := is_cut & found.solved).any():
+            return None
+        self._program = cuts.added_to(self._program, found.best, is_cut, slack)
+        return found.best
+
+    def _deviation_cuts(self) -> DeviationCuts:
+        if self._cuts is None:
+            settled = False if self._settled is None else self._settled
+            self._cuts = DeviationCuts(self._instance, self._program, self._products, settled)
+            self._program = self._cuts.program
+        return self._cuts
 
     def demand_better(self, z: Floats) -> None:
-        """From now on the cost must be below that at z by more than the solver's tolerance."""
-        cost, model = self._cost, self._instance.model
-        sizes = np.where(model.integer, np.maximum(np.abs(z[: model.size]), 1.0), np.abs(z[: model.size]))
-        terms = np.abs(cost) @ (sizes + 1e6 * self._instance.system.noise(z)[: model.size])
-        limit = cost @ z[: model.size] - _BETTER * terms
-        self._program = self._program.with_rows(sp.csr_array(cost[None, :]), -np.inf, limit)
+        """From now on the choice must be better than at z by more than the solver's tolerance."""
+        model, choice = self._instance.model, self._choice
+        if choice is not None and self._cost.any():
+            least = np.where(model.integer, z[: model.size] == 0, 0.0)
+            terms = choice.terms(z, least + 1e6 * self._instance.system.noise(z)[: model.size])
+            limit = choice.value(z) - _BETTER * terms
+            self._program = self._program.with_rows(sp.csr_array(self._cost[None, :]), -np.inf, limit)
 
     def demand_welfare(self, z: Floats) -> None:
         """From now on the potential must be as good as at z, as far as the tangents added so far can tell."""
         potential = self._instance.structure.potential
         assert potential is not None
-        program, point, size = potential.program, z[: potential.program.size], self._program.size
+        program, point = potential.program, z[: potential.program.size]
+        assert program.hessian is not None
         unit = largest(program.gradient(point)) or 1.0
-        hessian = None if program.hessian is None else padded(program.hessian / unit, size, size)
-        scaled = evolve(self._program.with_cost(program.cost / unit), hessian=hessian)
-        linear, self._roots = outer_approximation(scaled)
+        linear = self._under(Quadratic(program.cost / unit, program.hessian / unit))
         limit = (program.value(point) + 10 * tie_margin(program, point)) / unit
         self._program = linear.with_rows(sp.csr_array(linear.cost[None, :]), -np.inf, limit)
         self.add_tangents([point * factor for factor in (1.0, 0.9, 1.1)])
 
     def add_tangents(self, points: list[Floats]) -> None:
-        if self._roots is not None and self._roots.shape[0]:
-            size, width = self._instance.model.size, self._roots.shape[1]
-            rows, lower = tangents(self._roots, [np.pad(point[:size], (0, width - size)) for point in points])
+        size = self._instance.model.size
+        for roots in self._roots:
+            rows, lower = tangents(
+                roots, [np.pad(point[:size], (0, roots.shape[1] - size)) for point in points]
+            )
             self._program = self._program.with_rows(rows, lower)

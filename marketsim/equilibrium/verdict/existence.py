@@ -14,11 +14,12 @@ from attrs import define, field
 from marketsim.equilibrium.patterns.examination import Finding, rank
 from marketsim.equilibrium.result.printing import cell_text
 from marketsim.equilibrium.result.wording import NOT_PROVED_BEST
+from marketsim.equilibrium.search.dynamics import by_best_responses
 from marketsim.equilibrium.search.elimination import find_equilibria
 from marketsim.equilibrium.search.enumeration import Search
+from marketsim.equilibrium.verdict.compensation import best_paid
 
-# Without a time limit, the search for the least total gain stops after so many patterns.
-_MOST_PATTERNS = 500
+MIXTURE_IS_BETTER = "A mixture of the players' own plans clears the market better than any commitment can."
 
 
 @define(eq=False)
@@ -27,11 +28,15 @@ class Verdict:
     exists: bool | None
     messages: list[str] = field(factory=list)
     summary: dict[str, Any] = field(factory=dict)
+    # The equilibrium behind `exists`, if it is not the point that is held.
+    witness: Finding | None = None
 
 
 def decide(search: Search) -> Verdict | None:
     """Search as far as the concept and the choice ask. None if no stationary point is found."""
     instance, stationary = search.instance, search.stationary()
+    if found_at_once := by_best_responses(instance):
+        return Verdict(found_at_once, True, summary={"proved": True} if instance.wants_least_gain else {})
     first = next(stationary, None)
     if first is None:
         return None
@@ -49,7 +54,9 @@ def decide(search: Search) -> Verdict | None:
         )
         none_exists = is_decisive and first.refuted and search.rules_out_better(first)
         verdict = Verdict(first, True if first.is_equilibrium else False if none_exists else None)
-    if instance.wants_least_gain:
+    if instance.options.compensation is not None:
+        _compensate(search, first, stationary, verdict)
+    elif instance.wants_least_gain:
         _find_least_gain(search, stationary, verdict)
     elif instance.choice is not None:
         _describe_choice(search, verdict)
@@ -72,7 +79,9 @@ def _without_equilibrium(search: Search, first: Finding) -> Verdict:
         held = min(filter(None, search.seen.values()), key=lambda each: rank(instance, each))
     if search.doubts:
         return Verdict(held, None, list(search.doubts))
-    if instance.has_price_takers and not instance.model.rules:
+    if search.is_mixture_better:
+        reason = MIXTURE_IS_BETTER
+    elif instance.has_price_takers and not instance.model.rules:
         reason = "No prices support the commitment of highest welfare, as they would in any equilibrium."
     else:
         reason = "Someone gains at every stationary point" + (
@@ -98,9 +107,9 @@ def _find_least_gain(search: Search, stationary: Iterator[Finding], verdict: Ver
                 and (search.frontier - search.welfare.value) * money.min() >= least
             ):
                 break
-            if count >= _MOST_PATTERNS and instance.options.time_limit is None:
+            if count >= search.most_patterns and instance.options.time_limit is None:
                 search.doubts.append(
-                    f"The search stopped after {_MOST_PATTERNS} patterns; a time limit lets it go on."
+                    f"The search stopped after {count} patterns; a time limit lets it go on."
                 )
                 break
         findings = list(filter(None, search.seen.values()))
@@ -124,6 +133,21 @@ def _find_least_gain(search: Search, stationary: Iterator[Finding], verdict: Ver
     verdict.summary["proved"] = bool(is_proved)
 
 
+def _compensate(search: Search, first: Finding, stationary: Iterator[Finding], verdict: Verdict) -> None:
+    finding, reasons = best_paid(search, first, stationary)
+    if verdict.exists and not finding.is_equilibrium:
+        verdict.witness = verdict.finding
+        verdict.messages.append(
+            "An equilibrium exists, but it has less welfare than this point after payments."
+        )
+    verdict.finding, verdict.exists = finding, finding.is_equilibrium or verdict.exists
+    verdict.summary["proved"] = not reasons
+    if reasons:
+        verdict.messages.append(
+            " ".join(["A point of more welfare after payments is not ruled out.", *reasons])
+        )
+
+
 def _describe_choice(search: Search, verdict: Verdict) -> None:
     choice, finding = search.instance.choice, verdict.finding
     assert choice is not None
@@ -137,7 +161,7 @@ def _describe_choice(search: Search, verdict: Verdict) -> None:
     search.doubt_if_relaxed()
     is_proved = applies and finding.optimality == "proved" and not search.doubts
     verdict.summary |= {
-        "objective": choice.sign * choice.value(finding.z) + choice.constant,
+        "objective": search.instance.evidence.chosen_value(finding.z) + 0.0,
         "proved": is_proved,
     }
     if applies and not is_proved:

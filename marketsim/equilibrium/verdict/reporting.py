@@ -13,8 +13,9 @@ from marketsim.equilibrium.result.printing import cell_text
 from marketsim.equilibrium.result.record import Result, Status
 from marketsim.equilibrium.result.wording import status_of
 from marketsim.equilibrium.search.enumeration import Search
+from marketsim.equilibrium.verdict.compensation import payments
 from marketsim.equilibrium.verdict.diagnosis import explain_infeasible
-from marketsim.equilibrium.verdict.existence import Verdict
+from marketsim.equilibrium.verdict.existence import MIXTURE_IS_BETTER, Verdict
 from marketsim.kkt.expressions.game_point import GamePoint
 from marketsim.kkt.expressions.rows import SHARED
 from marketsim.solvers.programs.optimality import tie_margin
@@ -57,8 +58,7 @@ def to_result(search: Search, verdict: Verdict, *, with_values: bool) -> Result:
     instance, finding = search.instance, verdict.finding
     model, evidence, deviations = instance.model, instance.evidence, finding.deviations
     audit = evidence.of(finding.z)
-    noise = instance.system.noise(finding.z)
-    if reason := audit.feasibility() or evidence.not_stationary(audit, finding.z, noise):
+    if reason := _objection_to(instance, finding.z, audit):
         return Result(Status.LIMIT, None, [objection(reason)])
     multipliers: Floats | None = model.units.multipliers(finding.z)
     messages = list(finding.messages)
@@ -71,6 +71,8 @@ def to_result(search: Search, verdict: Verdict, *, with_values: bool) -> Result:
     else:
         reason = evidence.misreading(audit, deviations.point, thorough=False)
     reason = reason or evidence.false_gain(audit, deviations)
+    if verdict.witness is not None:
+        reason = reason or _objection_to(instance, verdict.witness.z, evidence.of(verdict.witness.z))
     if finding.ray is not None and instance.choice is not None:
         reason = reason or evidence.false_ray(finding.ray[0], finding.ray[1], instance.choice.sign)
     moves = describe_moves(model, deviations)
@@ -91,6 +93,9 @@ def to_result(search: Search, verdict: Verdict, *, with_values: bool) -> Result:
     with_make_whole = instance.has_price_takers and len(instance.integers) > 0
     values = model.units.values(deviations.point)
     players = payoff_table(model, audit.payoffs, deviations, moves, with_make_whole=with_make_whole)
+    if instance.options.compensation is not None:
+        players["compensation"] = paid = payments(instance, finding, audit.payoffs)
+        summary["total_compensation"] = float(paid.sum())
     return Result(
         status,
         exists,
@@ -102,9 +107,15 @@ def to_result(search: Search, verdict: Verdict, *, with_values: bool) -> Result:
     )
 
 
+def _objection_to(instance: Instance, z: Floats, audit: Audit) -> str | None:
+    return audit.feasibility() or instance.evidence.not_stationary(audit, z, instance.system.noise(z))
+
+
 def _repriced(search: Search, verdict: Verdict) -> Deviations:
     instance: Instance = search.instance
-    hull, potential = convex_hull(instance, verdict.finding.deviations), instance.structure.potential
+    is_known = search.hull is not None and verdict.finding is next(iter(search.seen.values()))
+    hull = search.hull if search.hull and is_known else convex_hull(instance, verdict.finding.deviations)
+    potential = instance.structure.potential
     assert potential is not None
     gap = (hull.upper - hull.lower) / (abs(hull.upper + potential.constant) or 1.0)
     money = instance.model.units.money[0]
@@ -117,9 +128,7 @@ def _repriced(search: Search, verdict: Verdict) -> Deviations:
     if verdict.exists is None and is_better and search.is_bound_confirmed:
         verdict.exists = False
         verdict.messages = [message for message in verdict.messages if message not in search.doubts]
-        verdict.messages.append(
-            "A mixture of the players' own plans clears the market better than any commitment can."
-        )
+        verdict.messages.append(MIXTURE_IS_BETTER)
     text = (
         f"Prices are convex hull prices, found to a relative gap of {cell_text(float(f'{gap:.0e}'))}; "
         "the gains are lost opportunities."

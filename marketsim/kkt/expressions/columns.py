@@ -83,6 +83,12 @@ class Columns:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _of_leaf={id(span.source): span for span in state["_of_leaf"]})
 
+    def extendable(self) -> "Columns":
+        """The same columns, to which helpers can be added without changing these."""
+        other = Columns()
+        vars(other).update(vars(self), spans=list(self.spans))
+        return other
+
     def add(self, source: Any, shape: Shape, owner: int, **kind: Any) -> Span:
         self._require_room(source, prod(shape))
         span = Span(source, self.size, shape, owner, **kind)

@@ -5,31 +5,30 @@ from functools import partial
 
 import numpy as np
 
-from marketsim.arrays import Floats, Indices, entry_rows, submatrix
+from marketsim.arrays import Floats, Indices, Mask, Sparse, entry_rows, from_parts, submatrix
 from marketsim.errors import InputError
 from marketsim.game.players import Player
 from marketsim.kkt.expressions.columns import Columns
-from marketsim.kkt.expressions.form import Form, factors_of
+from marketsim.kkt.expressions.form import Form, columns_of, factors_of
 from marketsim.kkt.expressions.rows import Rows
-from marketsim.kkt.model.matrices import Constraints
+from marketsim.kkt.model.matrices import BITS, Constraints
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.program import Program
 
-BITS = "bits of {}"
 _WIDEST_RANGE = 2**24
 
 
 def integer_bounds(
-    players: Sequence[Player], columns: Columns, constraints: Constraints
+    players: Sequence[Player], columns: Columns, constraints: Constraints, also: Mask | bool = False
 ) -> tuple[Floats, Floats]:
     """Whole bounds on the integer columns, which hold at every feasible point and for every deviation from
-    one.
+    one. The columns in `also` get such bounds as they have.
     """
     binary, owner = columns.gather("binary"), columns.gather("owner")
     general = columns.gather("integer") & ~binary
     lowest, highest = np.where(columns.gather("nonneg"), 0.0, -np.inf), np.where(binary, 1.0, np.inf)
-    if not general.any():
+    if not (general | also).any():
         return lowest, highest
     own, held = constraints.own, constraints.held
     row = entry_rows(own)
@@ -39,7 +38,7 @@ def integer_bounds(
     below, above = (value > 0) | constraints.equal[row], (value < 0) | constraints.equal[row]
     np.maximum.at(lowest, column[below], limit[below])
     np.minimum.at(highest, column[above], limit[above])
-    unbounded = general & ~np.isfinite(highest - lowest)
+    unbounded = (general | also) & ~np.isfinite(highest - lowest)
     for player in np.unique(owner[unbounded]):
         solver = Highs(_deviations_of(player, constraints, owner, lowest, highest))
         for each in np.flatnonzero(unbounded & (owner == player)):
@@ -97,6 +96,19 @@ def add_bits(columns: Columns, rows: Rows, lowest: Floats, highest: Floats) -> b
         rows.add(span.source, tie, span.owner, equal=True, role=BITS)
         added = True
     return added
+
+
+def in_bits(rows: Rows, binary: Mask) -> Sparse:
+    """Row i gives integer column i, less its lowest value, as a sum of binaries. A binary is its own sum."""
+    alone = np.flatnonzero(binary)
+    parts: list[tuple[Indices, Indices, Floats]] = [(alone, alone, np.ones(len(alone)))]
+    for span, tie in zip(rows.spans, rows.forms, strict=True):
+        if span.role == BITS:
+            tied = columns_of(tie.terms)
+            # A tie lists the integers, one a row, and then their bits.
+            bits = slice(tie.size, None)
+            parts.append((tied[tie.rows[bits]], tied[bits], tie.values[bits]))
+    return from_parts(parts, (len(binary), len(binary)))
 
 
 def _bits(integers: Indices, lowest: Floats, powers: Indices, point: Floats) -> Floats:

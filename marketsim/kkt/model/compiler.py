@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -26,6 +27,7 @@ from marketsim.kkt.expressions.walker import Walker
 from marketsim.kkt.model.binary_expansion import add_bits, integer_bounds
 from marketsim.kkt.model.curvature import check_curvature, is_convex
 from marketsim.kkt.model.matrices import Alternative, Constraints, Model, Objectives, RuleRows
+from marketsim.kkt.model.own_products import linearised
 
 # A cumsum of this many entries is written out if that may show a structure.
 _CHEAP_ENTRIES = 1_000_000
@@ -106,6 +108,10 @@ def _compiled(game: Game, problems: Sequence[cp.Problem], share_sums: bool, limi
     lowest, highest = integer_bounds(game.players, columns, constraints)
     if add_bits(columns, rows, lowest, highest):
         constraints = _constraints(columns, rows, aggregates)
+    bounds = partial(integer_bounds, game.players, columns, constraints)
+    objectives = linearised(_objectives(costs, columns, aggregates), columns, rows, bounds)
+    if rows.size > constraints.size:
+        constraints = _constraints(columns, rows, aggregates)
     size = columns.size
     binary = columns.gather("binary")
     set_columns = np.flatnonzero(columns.gather("owner") < 0)
@@ -119,7 +125,7 @@ def _compiled(game: Game, problems: Sequence[cp.Problem], share_sums: bool, limi
         binary,
         np.pad(lowest, (0, size - len(lowest))),
         np.pad(highest, (0, size - len(highest)), constant_values=1.0),
-        _objectives(costs, columns, aggregates),
+        objectives,
         constraints,
         from_entries(set_columns[surplus.rows], columns_of(surplus.terms), surplus.values, (size, size)),
         sums(set_columns, surplus.constant, size),

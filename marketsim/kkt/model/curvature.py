@@ -53,8 +53,8 @@ def check_curvature(model: Model, problems: Sequence[cp.Problem]) -> None:
     raise InputError(
         f"The objective of player {model.players[player].name!r} is not {wanted} in its own "
         f"{some(model.columns.name(int(column)) for column in culprits)}: see the term "
-        f"{model.columns.text(_bent_term(objective.args[0], sources))}. Check its sign; "
-        "write a product with a binary as a bound, such as x <= capacity * on."
+        f"{model.columns.text(_bent_term(objective.args[0], sources))}. Check its sign. "
+        "A variable that multiplies an integer needs bounds on both sides."
     )
 
 

@@ -13,6 +13,8 @@ from marketsim.kkt.expressions.columns import PRICE, Columns
 from marketsim.kkt.expressions.form import Form, columns_of
 from marketsim.kkt.expressions.rows import SHARED, Rows
 
+BITS = "bits of {}"
+
 
 @frozen(eq=False)
 class Alternative:
@@ -155,6 +157,20 @@ class Model:
     @cached_property
     def upper(self) -> Floats:
         return np.where(self.binary, 1.0, np.inf)
+
+    @cached_property
+    def is_bit(self) -> Mask:
+        """The binaries that only spell out a general integer."""
+        spans = self.columns.spans
+        return np.repeat([span.role == BITS for span in spans], [span.size for span in spans]).astype(bool)
+
+    @cached_property
+    def is_tie(self) -> Mask:
+        """The constraints that tie general integers to their bits."""
+        spans = self.rows.spans
+        return (
+            np.repeat([span.role == BITS for span in spans], np.array([span.size for span in spans], int)) > 0
+        )
 
     @cached_property
     def coupling(self) -> Sparse:

@@ -125,6 +125,10 @@ class Market(Game):
         """Sums of the binaries that cannot be below 0. They speed up the search for a commitment."""
         return adequacy(self._exchange, list(self._members.values()))
 
+    def unpaid(self) -> list[str]:
+        """Consumers pay a bill, which is no loss that compensation would cover."""
+        return [name for name, member in self._members.items() if isinstance(member.player, Consumers)]
+
     def report(self, result: Result) -> Result:
         try:
             return reported(result, self._exchange, [member.access for member in self._members.values()])

@@ -3,8 +3,8 @@
 Such are the periods of a market that a store joins. Put prices on the linking rows, and each block is a small
 program of its own; whatever the prices, the sum of their least values is a lower bound (Geoffrion, 1974). The
 prices come from a master that mixes the blocks' plans so far (Dantzig and Wolfe, 1960), and are drawn towards
-the best ones to keep them from swinging. Most blocks end with one pattern in the mixture, so a small MILP
-over the other integers gives a point.
+the best ones to keep them from swinging. Most blocks end with one pattern in the mixture, so
+trying the few others gives a point.
 """
 
 import numpy as np
@@ -155,7 +155,7 @@ class _Split:
 
     def patterns(self, weights: Floats) -> list[tuple[Indices, list[Floats]]]:
         """For each block, its integer columns and their patterns in a mixture, the heaviest first."""
-        choices = []
+        choices: list[tuple[Indices, list[Floats]]] = []
         for number, shares in enumerate(weights.T):
             columns = np.flatnonzero(self._program.integer & (self._block == number))
             plans = np.round([x[columns] for x in self._plans]) + 0.0

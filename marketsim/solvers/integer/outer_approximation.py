@@ -34,8 +34,11 @@ _STEPS = np.geomspace(0.005, 1, 12)
 _MANY_INTEGERS = 50
 
 
-def solve_program(program: Program, deadline: Deadline, gap: float = 0.0) -> Optimum:
-    """Solve to within the relative `gap`. The point and duals are exact for the integers chosen."""
+def solve_program(program: Program, deadline: Deadline, gap: float = 0.0, *, plain: bool = False) -> Optimum:
+    """Solve to within the relative `gap`. The point and duals are exact for the integers chosen.
+
+    `plain` spares HiGHS's heuristics, which take most of its time on a small program.
+    """
     if not program.integer.any():
         return solve_convex(program, deadline)
     reduction = reduce(program)
@@ -47,7 +50,7 @@ def solve_program(program: Program, deadline: Deadline, gap: float = 0.0) -> Opt
     elif Magnitudes.of(small).big_ms.any():
         found = _with_big_ms(small, deadline, gap)
     else:
-        found = _search(small, deadline, gap)
+        found = _search(small, deadline, gap, plain=plain)
     if found.x is None or found.duals is None:
         return found
     x = reduction.point(found.x)
@@ -86,7 +89,9 @@ def _try_all(program: Program, deadline: Deadline) -> Optimum:
     )
 
 
-def _search(program: Program, deadline: Deadline, gap: float, start: Floats | None = None) -> Optimum:
+def _search(
+    program: Program, deadline: Deadline, gap: float, start: Floats | None = None, plain: bool = False
+) -> Optimum:
     """`start` holds integers that are worth a try."""
     if (
         program.size <= _TINY_SIZE
@@ -97,7 +102,7 @@ def _search(program: Program, deadline: Deadline, gap: float, start: Floats | No
         best, bound = Optimum("limit"), -np.inf
         if np.isfinite(deadline.end) and program.size > _LARGE_SIZE:
             best, bound = _near_relaxation(program, deadline.share(0.5), gap)
-        return _alternate(program, TangentMILP(program, gap), best, bound, deadline, gap)
+        return _alternate(program, TangentMILP(program, gap, plain=plain), best, bound, deadline, gap)
     relaxed = solve_convex(program.relaxed(), deadline)
     if relaxed.status == "unbounded":
         feasible = _search(program.with_cost(np.zeros(0)), deadline, gap)
@@ -114,8 +119,8 @@ def _search(program: Program, deadline: Deadline, gap: float, start: Floats | No
         bound = best.bound
     if is_closed(program, best, bound, gap):
         return evolve(best, status="optimal", bound=min(bound, best.value))
-    master = TangentMILP(program, gap, plain=is_many and program.size <= _LARGE_SIZE)
-    if is_many and best.x is not None:
+    master = TangentMILP(program, gap, plain=plain or (is_many and program.size <= _LARGE_SIZE))
+    if (is_many or plain) and best.x is not None:
         master.add_fan(relaxed.x, best.value - relaxed.value)
     else:
         master.add_tangents([relaxed.x * (1 + step) for step in (0.0, *_STEPS, *-_STEPS)])

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 from attrs import evolve
 
-from marketsim.arrays import Floats, Mask, absolute, entry_rows, maxima, weighted_rows
+from marketsim.arrays import Floats, Indices, Mask, absolute, entry_rows, maxima, weighted_rows
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.integer.branch_and_bound import branch_and_bound
 from marketsim.solvers.integer.outer_approximation import solve_program
@@ -18,10 +18,11 @@ from marketsim.solvers.programs.convex import solve_convex
 from marketsim.solvers.programs.optimality import proof_margin, uncertified
 from marketsim.solvers.programs.program import Optimum, Program
 
-_MOST_LISTED = 4_096
+MOST_LISTED = 4_096
 # Up to so many integers, our own search needs about this many nodes for each, and HiGHS is not asked first.
 _FEW_INTEGERS, _NODES_EACH = 8, 12
 _MOST_FLIPS = 60
+_SMALL_SIZE = 300
 # Shares of a column's terms: a reduced cost between the two is real, but within a solver's tolerance.
 _ROUNDING, _SMALL = 1e-13, 1e-6
 _NEAR = 1e-7
@@ -77,12 +78,12 @@ def solve_checked(program: Program, sizes: Floats, deadline: Deadline) -> Optimu
     counts = (program.upper - program.lower + 1)[program.integer]
     if not len(counts):
         return certified(program, sizes, deadline)
-    if program.integer.all() and np.log2(counts).sum() <= np.log2(_MOST_LISTED):
+    if program.integer.all() and np.log2(counts).sum() <= np.log2(MOST_LISTED):
         return Optimum("limit") if deadline.passed else _listed(program, counts)
     first = _by_own_search(program, sizes, deadline, None)
     if first.status != "limit":
         return first
-    found = solve_program(program, deadline)
+    found = solve_program(program, deadline, plain=program.size <= _SMALL_SIZE)
     if found.x is None or found.duals is None:
         return first if first.x is not None else found
     at_integers = program.with_fixed(program.integer, found.x[program.integer])
@@ -121,6 +122,10 @@ def _by_own_search(program: Program, sizes: Floats, deadline: Deadline, best: Op
 
 def _best_flip(program: Program, x: Floats, sizes: Floats, deadline: Deadline) -> Optimum:
     best, whole = Optimum("limit"), np.round(x[program.integer])
+    if program.integer.all() and len(whole) <= _MOST_FLIPS:
+        steps = np.hstack([np.eye(len(whole)), -np.eye(len(whole))])
+        inside = ((whole >= program.lower - steps.T) & (whole <= program.upper - steps.T)).all(axis=1)
+        return _best_of(program, whole, steps[:, inside])
     lower, upper = program.lower[program.integer], program.upper[program.integer]
     for place, step in product(range(len(whole)), (-1, 1)) if len(whole) <= _MOST_FLIPS else ():
         flipped = whole + step * (np.arange(len(whole)) == place)
@@ -132,19 +137,23 @@ def _best_flip(program: Program, x: Floats, sizes: Floats, deadline: Deadline) -
 
 def _listed(program: Program, counts: Floats) -> Optimum:
     """Try every point of a program in integers alone."""
-    steps = np.indices(counts.astype(int).tolist()).reshape(program.size, -1)
-    points = program.lower[:, None] + steps
+    return _best_of(program, program.lower, np.indices(counts.astype(int).tolist()).reshape(program.size, -1))
+
+
+def _best_of(program: Program, origin: Floats, steps: Floats | Indices) -> Optimum:
+    """The best of the points, one to a column, that these steps reach and the rows allow."""
+    points = origin[:, None] + steps
     level, rounding = program.matrix @ points, 1e-15 * (abs(program.matrix) @ np.abs(points))
     rounding = 10 * rounding + 1e-9 * np.abs(level)
     holds = (level >= program.row_lower[:, None] - rounding) & (
         level <= program.row_upper[:, None] + rounding
     )
-    # In steps from the lowest point, so that a distant origin costs no digits.
-    values = program.gradient(program.lower) @ steps
+    # In steps, so that a distant origin costs no digits.
+    values = program.gradient(origin) @ steps
     if program.hessian is not None:
         values = values + (steps * (program.hessian @ steps)).sum(axis=0) / 2
     values = np.where(holds.all(axis=0), values, np.inf)
-    if np.isinf(values.min()):
+    if np.isinf(values.min(initial=np.inf)):
         return Optimum("infeasible", bound=np.inf)
     x = points[:, np.argmin(values)]
     return Optimum("optimal", x, None, program.value(x), program.value(x))

@@ -38,7 +38,7 @@ def directions(
             if found.z is None:
                 return None
             step = (found.z - start)[columns] / scales
-            if abs(direction @ step) > _STILL * max(np.linalg.norm(step), 1.0):
+            if abs(direction @ step) > _STILL * max(float(np.linalg.norm(step)), 1.0):
                 break
             if found.optimality != "proved":
                 return None

@@ -3,8 +3,8 @@
 The points lie in few directions from any one of them (`affine_hull`), and what matters is the curvature along
 those: price × quantity is linear if either is the same throughout. Along the eigenvectors of that curvature a
 function is a linear part plus a sum of ±½s². Tangents lie under a convex square, and between two values of s
-the secant lies under a concave one, so each gives an LPCC whose least cost is a lower bound. Halving the range
-of s quarters the secant's error, which makes the bounds meet the values (Falk and Soland, 1969).
+the secant lies under a concave one, so each gives an LPCC whose least cost is a lower bound. Halving the
+range of s quarters the secant's error, which makes the bounds meet the values (Falk and Soland, 1969).
 """
 
 import heapq

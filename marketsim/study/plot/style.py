@@ -28,7 +28,9 @@ PANEL = (6.4, 4.2)
 
 _UNITS = {
     **dict.fromkeys(("payoff", "best_payoff", "gain", "make_whole"), "currency"),
-    **dict.fromkeys(("total_gain", "welfare", "production_cost", "total_uplift"), "currency"),
+    **dict.fromkeys(
+        ("total_gain", "welfare", "production_cost", "total_uplift", "total_compensation"), "currency"
+    ),
     **dict.fromkeys(
         ("dispatch.output", "flows.flow", "flows.capacity", "demand.demand", "demand.shed"), "MW"
     ),

@@ -66,6 +66,9 @@ def full_options(options: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(f"There is no option {name!r}. {suggest(name, known)}")
     checked = Options(**options)
     values = {name: getattr(checked, name) for name in known}
+    if checked.compensation is None:
+        # Sweeps that were saved before there was such an option must still resume.
+        del values["compensation"]
     for name in ("maximize", "minimize"):
         if not isinstance(values[name], str | None):
             raise InputError(f"Each point has variables of its own, so give `{name}` to the scenario's Game.")

@@ -9,6 +9,7 @@ from attrs import evolve, frozen
 
 from marketsim.arrays import Floats, Indices
 from marketsim.errors import InputError
+from marketsim.game.game import TOTAL_PAYOFF
 from marketsim.game.labels import text_of
 from marketsim.game.rules import Rule
 from marketsim.solvers.programs.semidefinite import is_semidefinite
@@ -181,9 +182,9 @@ def check_statements(model: Model) -> None:
         for constraints in alternatives(rule)[1]:
             for constraint in constraints:
                 excesses(constraint)
-    if model.objective is not None and not model.objective.is_affine():
+    if any(isinstance(each, str) and each == TOTAL_PAYOFF for each in (model.maximize, model.minimize)):
         raise InputError(
-            f"Cannot choose among equilibria by {text_of(model.objective)}. Give an affine expression."
+            f'A traffic game has no choice by "{TOTAL_PAYOFF}". For the least cost, use system_optimum.'
         )
     for leaf in leaves(model.statements):
         if isinstance(leaf, Measure) and leaf.kind == "link":
