@@ -45,7 +45,7 @@ ROUNDING, _FLAT = 1e-14, 1e-12
 _PLAUSIBLE = 30.0
 # With more blocks, one relaxation of them all is quicker than listing the plans of each.
 _FEW_BLOCKS = 10
-_ROUGH_GAP = 1e-4
+_ROUGH_GAP = 1e-3
 
 
 @define(eq=False)

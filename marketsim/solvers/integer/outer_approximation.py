@@ -29,7 +29,7 @@ _KEPT_BACK = 0.1
 _TINY_SIZE, _FEW_PATTERNS = 6, 4
 _LARGE_SIZE = 1_000
 # The first tangents lie at these relative distances from the relaxation's optimum.
-_STEPS = np.geomspace(0.005, 1, 12)
+_STEPS, _FEW_STEPS = np.geomspace(0.005, 1, 12), np.array([0.1, 0.3])
 # From so many integers on, a quadratic program is worth narrowing and splitting.
 _MANY_INTEGERS = 50
 
@@ -120,10 +120,11 @@ def _search(
     if is_closed(program, best, bound, gap):
         return evolve(best, status="optimal", bound=min(bound, best.value))
     master = TangentMILP(program, gap, plain=plain or (is_many and program.size <= _LARGE_SIZE))
-    if (is_many or plain) and best.x is not None:
+    if is_many and best.x is not None and (bound > relaxed.value or not plain):
         master.add_fan(relaxed.x, best.value - relaxed.value)
     else:
-        master.add_tangents([relaxed.x * (1 + step) for step in (0.0, *_STEPS, *-_STEPS)])
+        steps = _FEW_STEPS if plain else _STEPS
+        master.add_tangents([relaxed.x * (1 + step) for step in (0.0, *steps, *-steps)])
     master.add_tangents([] if best.x is None else [best.x])
     return _alternate(program, master, best, bound, deadline, gap)
 

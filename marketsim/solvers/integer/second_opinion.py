@@ -5,8 +5,6 @@ few integers gets our own branch and bound. Beyond that the MILP solver's answer
 each single step in one integer, with the rest solved exactly.
 """
 
-from itertools import product
-
 import numpy as np
 from attrs import evolve
 
@@ -14,8 +12,10 @@ from marketsim.arrays import Floats, Indices, Mask, absolute, entry_rows, maxima
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.integer.branch_and_bound import branch_and_bound
 from marketsim.solvers.integer.outer_approximation import solve_program
+from marketsim.solvers.integer.tangent_milp import TangentMILP
 from marketsim.solvers.programs.convex import solve_convex
-from marketsim.solvers.programs.optimality import proof_margin, uncertified
+from marketsim.solvers.programs.magnitudes import Magnitudes
+from marketsim.solvers.programs.optimality import proof_margin, tie_margin, uncertified
 from marketsim.solvers.programs.program import Optimum, Program
 
 MOST_LISTED = 4_096
@@ -122,16 +122,23 @@ def _by_own_search(program: Program, sizes: Floats, deadline: Deadline, best: Op
 
 def _best_flip(program: Program, x: Floats, sizes: Floats, deadline: Deadline) -> Optimum:
     best, whole = Optimum("limit"), np.round(x[program.integer])
-    if program.integer.all() and len(whole) <= _MOST_FLIPS:
-        steps = np.hstack([np.eye(len(whole)), -np.eye(len(whole))])
-        inside = ((whole >= program.lower - steps.T) & (whole <= program.upper - steps.T)).all(axis=1)
-        return _best_of(program, whole, steps[:, inside])
+    if len(whole) > _MOST_FLIPS:
+        return best
+    flipped = whole + np.vstack([-np.eye(len(whole)), np.eye(len(whole))])
     lower, upper = program.lower[program.integer], program.upper[program.integer]
-    for place, step in product(range(len(whole)), (-1, 1)) if len(whole) <= _MOST_FLIPS else ():
-        flipped = whole + step * (np.arange(len(whole)) == place)
-        if lower[place] <= flipped[place] <= upper[place]:
-            found = certified(program.with_fixed(program.integer, flipped), sizes, deadline)
-            best = found if found.x is not None and found.value < best.value else best
+    flipped = flipped[((lower <= flipped) & (flipped <= upper)).all(axis=1)]
+    if program.integer.all():
+        return _best_of(program, whole, (flipped - whole).T)
+    if len(whole) > _FEW_INTEGERS and not Magnitudes.of(program).big_ms.any():
+        # An LP under the program shows most of them to be clearly worse, in a tenth of the time.
+        screen = TangentMILP(program, 0.0)
+        screen.add_tangents([x * share for share in (1.0, 0.7, 0.9, 1.1, 1.3)])
+        flipped = flipped[
+            screen.bounds_at(flipped, deadline) <= program.value(x) + 1e3 * tie_margin(program, x)
+        ]
+    for pattern in flipped:
+        found = certified(program.with_fixed(program.integer, pattern), sizes, deadline)
+        best = found if found.x is not None and found.value < best.value else best
     return best
 
 

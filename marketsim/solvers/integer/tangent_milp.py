@@ -59,3 +59,12 @@ class TangentMILP:
         found = Highs(with_segments(self._linear, self._roots, self._levels), **self._options).solve(deadline)
         x = None if found.x is None else found.x[: len(self._units)] * self._units
         return evolve(found, x=x, bound=found.bound / self._scale)
+
+    def bounds_at(self, patterns: Floats, deadline: Deadline) -> Floats:
+        """For each row of values of the integers, a bound from one warm LP; −inf where none was found."""
+        integers, bounds = np.flatnonzero(self._linear.integer), np.full(len(patterns), -np.inf)
+        solver = Highs(with_segments(self._linear.relaxed(), self._roots, self._levels))
+        for number, pattern in enumerate(patterns / self._units[integers]):
+            solver.set_bounds(integers, pattern, pattern)
+            bounds[number] = solver.solve(deadline, confirm=False).bound / self._scale
+        return bounds
