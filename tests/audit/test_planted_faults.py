@@ -155,8 +155,8 @@ def is_honest(game, expression, value):
 @pytest.mark.parametrize("build", [fleet, price_takers, large_fleet, many_price_takers])
 @pytest.mark.parametrize("column", range(3))
 def test_a_mip_solver_that_calls_a_worse_point_optimal(monkeypatch, build, column):
-    def wrong(program, deadline, gap=0.0):
-        best = solve_program(program, deadline, gap)
+    def wrong(program, deadline, gap=0.0, **options):
+        best = solve_program(program, deadline, gap, **options)
         integers = np.flatnonzero(program.integer & (program.lower < program.upper))
         if best.x is None or not len(integers):
             return best

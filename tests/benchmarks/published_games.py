@@ -78,7 +78,7 @@ class Knapsacks(NamedTuple):
         return ms.Game(players)
 
 
-def lumpy_grid(case, shape, hours, market_power=0.0):
+def lumpy_grid(case, shape, market_power=0.0):
     """The paper's kind of market on a MATPOWER case: on/off units, elastic demand and a storage service."""
     from marketsim.power import TSO, Demand, Market, Producer, Storage, StorageOperator, Unit
 
@@ -100,4 +100,4 @@ def lumpy_grid(case, shape, hours, market_power=0.0):
     power = 0.02 * sum(loads.values())
     store = Storage("store", node=max(loads, key=loads.get), energy=4 * power, power=power, holding_cost=0.1)
     players = [*firms, TSO("TSO", case.lines), StorageOperator("Storage", [store], model="service")]
-    return Market(players, demand, nodes=case.nodes, hours=hours)
+    return Market(players, demand, nodes=case.nodes)

@@ -1,6 +1,6 @@
 """From a game's number to its family, variant, description, exact answer and further question."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from random import Random
 from typing import NamedTuple
@@ -10,10 +10,9 @@ from tests.campaign.exact.oracle import Oracle
 from tests.campaign.exact.polyhedra import Unsettled
 from tests.campaign.exact.polynomials import Poly, dot
 from tests.campaign.families import FAMILIES
-from tests.campaign.kinds import KINDS
 from tests.campaign.variants import BYSTANDERS, VARIANTS, Variant, add_slack_bounds, draw_variant
 
-NAMES = [*FAMILIES, *KINDS]
+NAMES = list(FAMILIES)
 _MOST_DRAWS = 50
 
 
@@ -33,7 +32,7 @@ def label(number):
 @dataclass(frozen=True)
 class Case:
     """`oracles` are the game's and then any bystander's. `subject` is what the question is about: a point
-    for accept and reject, and otherwise an affine aim."""
+    for accept and reject, and otherwise an aim, if the question has one."""
 
     number: int
     label: Label
@@ -47,6 +46,9 @@ def draw_case(number):
     family, seed, name = named = label(number)
     random = Random(f"{family} {seed} {name}")
     variant = draw_variant(name, random)
+    if family == "no-loss":
+        # A constant in a payoff is a loss or a gain, so it is no mere way of writing the game.
+        variant = replace(variant, constant=0)
     oracle = _oracle(family, seed, variant.big, variant.slack)
     bystanders = (_bystander(variant.bystander),) if variant.bystander else ()
     question = random.choice(FAMILIES[family].questions)
@@ -61,7 +63,12 @@ def _subject(question, oracle, random):
         if point := oracle.some_gaining_point(random):
             return "reject", point
         question = "list"
+    if question in ("total payoff", "incentive", "no-loss"):
+        return question, Poly()
     leaves = oracle.game.leaves
+    if question in ("product", "distance"):
+        x, y = (Poly.of(random.choice(leaves)) - random.choice([0, 0, 1, 2]) for _ in range(2))
+        return question, x * y if question == "product" else x - y * (not oracle.game.clearing)
     symbols = random.sample(leaves, min(len(leaves), random.choice([1, 1, 2, 3])))
     if (prices := oracle.game.symbols("price")) and random.random() < 0.4:
         symbols = prices[:1]
@@ -85,7 +92,9 @@ def _settled(family, seed, attempt, big, slack):
     if bound := slack or (not game.has_big_m and big):
         add_slack_bounds(game, bound)
     try:
-        return Oracle(game)
+        oracle = Oracle(game)
+        FAMILIES[family].needs(oracle)
+        return oracle
     except Unsettled:
         return None
 

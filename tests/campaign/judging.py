@@ -31,7 +31,7 @@ def _is_close(value, exact):
     )
 
 
-def judge_solve(oracles, answer):
+def judge_solve(oracles, answer, needs_equilibrium=True):
     exists, status = bool(oracles[0].equilibria), answer.status
     held = list(zip(oracles, answer.points, strict=False))
     if answer.exists is not None and answer.exists != exists:
@@ -55,7 +55,7 @@ def judge_solve(oracles, answer):
         yield WRONG, f"status {status}"
     if status == "equilibrium" and not answer.exists:
         yield WRONG, f"an equilibrium is held, but exists={answer.exists}"
-    if answer.exists is None or (exists and status != "equilibrium"):
+    if answer.exists is None or (needs_equilibrium and exists and status != "equilibrium"):
         yield UNDECIDED, f"{status}, exists={answer.exists}"
 
 
@@ -82,6 +82,23 @@ def judge_choice(oracles, aim, is_maximum, answer):
         yield WRONG, f"{answer.objective:.8g} is proved best, but {float(best):.8g} is"
     elif not isinf(best) and not _is_close(attained, best):
         yield WRONG, f"the chosen point attains {attained:.8g}, not {float(best):.8g}"
+
+
+def judge_optimum(oracles, answer, value, best):
+    """`value` is what is to be greatest. Beside a far larger game, a total hides it."""
+    if not answer.proved:
+        yield UNDECIDED, "the choice is not proved"
+    elif isinf(best) or isinf(answer.objective or 0):
+        if not (isinf(best) and isinf(answer.objective)):
+            yield WRONG, f"{answer.objective} is proved best, but {float(best):.8g} is"
+    elif len(oracles) == 1 and not _is_close(attained := float(value(answer.points[0])), best):
+        yield WRONG, f"the point that is proved best attains {attained:.8g}, not {float(best):.8g}"
+
+
+def judge_payments(paid, owed):
+    """Players may have been reordered."""
+    if not all(abs(a - b) <= 1e-4 * (1 + abs(b)) for a, b in zip(sorted(paid), sorted(owed), strict=True)):
+        yield WRONG, f"{paid} is paid, but {list(map(float, owed))} is owed"
 
 
 def judge_range(oracles, aim, found, needs_proof=True):

@@ -3,27 +3,42 @@
 import time
 import traceback
 import warnings
-from functools import cached_property
-from importlib import import_module
+from functools import cached_property, partial
 from random import Random
+
+import cvxpy as cp
 
 import marketsim as ms
 from tests.campaign import judging
 from tests.campaign.building import Built
 from tests.campaign.cases import draw_case, label
+from tests.campaign.exact import optima
 from tests.campaign.exact.polyhedra import FAR
-from tests.campaign.kinds import KINDS
-from tests.campaign.variants import draw_variant
 
 TIME_LIMIT = 10
 AUDIT, INCOMPLETE = "The audit", "There may be more equilibria"
 
 
-class Trial:
+class Play:
     """`said` has the product's messages and warnings, and `answers` all that it returned or raised."""
 
-    def __init__(self):
-        self.said, self.answers, self.complaints = [], [], []
+    def __init__(self, case):
+        self.case, self.said, self.answers, self.complaints = case, [], [], []
+        questions = {
+            "list": self._list,
+            "choice": self._choice,
+            "range": self._range,
+            "relaxed range": lambda: self._range(concept="relaxed"),
+            "total payoff": self._total_payoff,
+            "product": self._product,
+            "distance": self._distance,
+            "incentive": self._compensation,
+            "no-loss": self._compensation,
+            "accept": lambda: self._check(is_equilibrium=True),
+            "reject": lambda: self._check(is_equilibrium=False),
+        }
+        self.ask("solve", self._solve)
+        self.ask(case.question, questions[case.question])
 
     def ask(self, name, question):
         try:
@@ -43,40 +58,6 @@ class Trial:
     @property
     def audit(self):
         return next((text for text in self.said if AUDIT in text), "")
-
-
-class KindTrial(Trial):
-    """A game of one of the `kinds`. What its family adds to `answers` is printed by --show."""
-
-    def __init__(self, named):
-        super().__init__()
-        self.random = Random(f"{named.family} {named.seed} {named.variant}")
-        self.variant = draw_variant(named.variant, self.random)
-        self.ask(named.family, lambda: import_module(KINDS[named.family]).play(self))
-
-    def call(self, function, *arguments, **options):
-        answer = self.hear(function, *arguments, **{"time_limit": TIME_LIMIT} | options)
-        self.answers.append(answer)
-        self.said += getattr(answer, "messages", [])
-        return answer
-
-
-class Play(Trial):
-    """A game that the exact oracle describes."""
-
-    def __init__(self, case):
-        super().__init__()
-        self.case = case
-        questions = {
-            "list": self._list,
-            "choice": self._choice,
-            "range": self._range,
-            "relaxed range": lambda: self._range(concept="relaxed"),
-            "accept": lambda: self._check(is_equilibrium=True),
-            "reject": lambda: self._check(is_equilibrium=False),
-        }
-        self.ask("solve", self._solve)
-        self.ask(case.question, questions[case.question])
 
     @cached_property
     def built(self):
@@ -115,6 +96,47 @@ class Play(Trial):
             answer = answer._replace(objective=summary["objective"] / unit, proved=summary["proved"])
         return judging.judge_choice(self.case.oracles, self.case.subject, sense == "maximize", answer)
 
+    def _best(self, stated, value, best, oracles):
+        """`best` gives the greatest of sign · value over the equilibria."""
+        sign = Random(self.case.number).choice([1, 1, -1])
+        self.answers.append(f"{sign} * {stated}")
+        result = self._call(ms.solve, **{"maximize" if sign > 0 else "minimize": stated})
+        answer, equilibria = self._read(result), oracles[0].equilibria
+        yield from judging.judge_solve(self.case.oracles, answer)
+        if answer.status == "equilibrium" and equilibria:
+            answer = answer._replace(objective=result.summary["objective"], proved=result.summary["proved"])
+            yield from judging.judge_optimum(
+                oracles, answer, lambda at: sign * value(at), best(sign, equilibria)
+            )
+
+    def _total_payoff(self):
+        total = sum(optima.payoffs(self.case.oracles[0].game))
+        return self._best(
+            "total_payoff", total, lambda sign, at: optima.greatest(sign * total, at), self.case.oracles
+        )
+
+    def _product(self):
+        aim, writer = self.case.subject, self.built.writers[0]
+        stated = writer.scalar(aim, writer.variant.money)
+        return self._best(
+            stated, aim, lambda sign, at: optima.greatest(sign * aim, at), self.case.oracles[:1]
+        )
+
+    def _distance(self):
+        inner, best = self.case.subject, partial(optima.greatest_distance, self.case.subject)
+        return self._best(cp.abs(self._aim()[0]), lambda at: abs(inner(at)), best, self.case.oracles[:1])
+
+    def _compensation(self):
+        oracles, result = self.case.oracles, self._call(ms.solve, compensation=self.case.question)
+        answer, exact = self._read(result), optima.Compensated(oracles[0], self.case.question)
+        yield from judging.judge_solve(oracles, answer, needs_equilibrium=False)
+        if answer.points:
+            answer = answer._replace(proved=result.summary["proved"])
+            yield from judging.judge_optimum(oracles, answer, exact.value, exact.best())
+        if answer.points and len(oracles) == 1:
+            paid = result.tables["players"]["compensation"] / float(self.case.variant.money)
+            yield from judging.judge_payments(paid.tolist(), exact.payments(answer.points[0]))
+
     def _range(self, **options):
         aim, unit = self._aim()
         found = self._call(ms.equilibrium_range, aim, **options)
@@ -138,7 +160,7 @@ def play(number):
     """The record of one game."""
     start = time.process_time()
     named = label(number)
-    played = KindTrial(named) if named.family in KINDS else Play(draw_case(number))
+    played = Play(draw_case(number))
     outcome, reason = judging.worst(played.complaints)
     return {
         "number": number,
@@ -152,9 +174,6 @@ def play(number):
 
 def show(number):
     """One game in full: its problems, the oracle's answer, the product's, and the judgement."""
-    if (named := label(number)).family in KINDS:
-        trial = KindTrial(named)
-        return "\n".join([f"Game {number}: {named} {trial.variant}", *_outcome_lines(trial)])
     case = draw_case(number)
     played, oracle = Play(case), case.oracles[0]
     lines = [f"Game {number}: {case.label} {case.variant}", "", str(played.built), ""]

@@ -18,7 +18,6 @@ from tests.campaign.variants import BYSTANDERS
 
 HERE = Path(__file__).parent
 EXACT = [*HERE.glob("exact/*.py"), *HERE.glob("families/*.py"), HERE / "variants.py", HERE / "cases.py"]
-EXACT.append(HERE / "kinds" / "__init__.py")  # The cases take only their names from it.
 F = Fraction
 
 
@@ -30,7 +29,7 @@ def equilibria(game, *entries):
 @pytest.mark.parametrize("path", sorted(EXACT), ids=lambda path: path.name)
 def test_the_oracle_imports_only_itself_and_the_standard_library(path):
     ours = {".".join(each.relative_to(HERE.parents[1]).with_suffix("").parts) for each in EXACT}
-    ours |= {"tests.campaign.families", "tests.campaign.kinds"}
+    ours |= {"tests.campaign.families"}
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             for name in [each.name for each in node.names] if isinstance(node, ast.Import) else [node.module]:

@@ -77,7 +77,8 @@ class Denoised:
         is_noise = payoff.abs() <= noise_beside(self._money)
         is_noise &= ~counts | (payoff.abs() <= 1e-9 * gain)
         is_no_gain = ~counts & (gain.abs() <= max(_NO_GAIN * self._money, _BELOW_ANY_UNIT))
-        return table[["player"]].assign(payoff=payoff.mask(is_noise, 0.0), gain=gain.mask(is_no_gain, 0.0))
+        shown = table[["player"]].assign(payoff=payoff.mask(is_noise, 0.0), gain=gain.mask(is_no_gain, 0.0))
+        return shown.assign(compensation=table["compensation"]) if "compensation" in table else shown
 
     def first_rows(self, name: str, count: int | None) -> pd.DataFrame:
         rows = self._tables[name].iloc[:count].copy()

@@ -158,19 +158,27 @@ class Model:
     def upper(self) -> Floats:
         return np.where(self.binary, 1.0, np.inf)
 
-    @cached_property
+    @property
     def is_bit(self) -> Mask:
-        """The binaries that only spell out a general integer."""
-        spans = self.columns.spans
-        return np.repeat([span.role == BITS for span in spans], [span.size for span in spans]).astype(bool)
+        """The binaries that only spell out a general integer, and stand in no other row."""
+        return self._spelling[0]
+
+    @property
+    def is_tie(self) -> Mask:
+        """The constraints that tie those to their integers."""
+        return self._spelling[1]
 
     @cached_property
-    def is_tie(self) -> Mask:
-        """The constraints that tie general integers to their bits."""
-        spans = self.rows.spans
-        return (
-            np.repeat([span.role == BITS for span in spans], np.array([span.size for span in spans], int)) > 0
-        )
+    def _spelling(self) -> tuple[Mask, Mask]:
+        own, is_tie = self.constraints.own, np.zeros(self.constraints.size, dtype=bool)
+        for span in self.rows.spans:
+            is_tie[span.start : span.start + span.size] = span.role == BITS
+        if not is_tie.any():
+            return np.zeros(self.size, dtype=bool), is_tie
+        row, is_binary = entry_rows(own), self.binary[own.indices]
+        is_used = is_binary & (np.bincount(own.indices, minlength=self.size) > 1)[own.indices]
+        is_tie &= sums(row, is_used, len(is_tie)) == 0
+        return sums(own.indices, is_binary & is_tie[row], self.size) > 0, is_tie
 
     @cached_property
     def coupling(self) -> Sparse:

@@ -2,9 +2,10 @@
 
     surplus = payments received + benefit − cost
 
-Every payment has a payer: consumers pay for passive demand and for reserve, and the auction receives what
-permits fetch. So payments cancel, and the surpluses add up to welfare, Σ benefit − Σ cost. A player's surplus
-is its payoff, so any cost that it did not state is what is missing from that.
+Every payment has a payer: consumers pay for passive demand, reserve and compensation, and the auction
+receives what permits fetch. So payments cancel, and the surpluses add up to welfare, Σ benefit − Σ cost. A
+player's surplus is its payoff and any compensation, so any cost that it did not state is what is missing from
+that.
 """
 
 from collections.abc import Sequence
@@ -63,8 +64,15 @@ def accounts(
     money["reserve"][consumers] -= money["reserve"].sum()
     money["permits"][-1] -= money["permits"].sum()
 
-    money["surplus"] = sum(money[name] for name in (*PAYMENTS, "benefit")) - money["cost"]
-    columns = {name: money[name] + 0.0 for name in (*PAYMENTS, "benefit", "cost", "surplus")}
+    received = [*PAYMENTS, "benefit"]
+    if "compensation" in players:
+        paid = dict(zip(players["player"], players["compensation"], strict=True))
+        money["compensation"] = np.array([paid.get(party, 0.0) for party in parties[: len(traders)]])
+        money["compensation"] = np.pad(money["compensation"], (0, len(parties) - len(traders)))
+        money["compensation"][consumers] -= money["compensation"].sum()
+        received.insert(-1, "compensation")
+    money["surplus"] = sum(money[name] for name in received) - money["cost"]
+    columns = {name: money[name] + 0.0 for name in (*received, "cost", "surplus")}
     table = pd.DataFrame({"party": parties} | columns, copy=False)
     named = {name for trader in traders for name, _, _ in trader.ledger}
     summary = {"production_cost": money["production_cost"].sum()}
@@ -72,7 +80,9 @@ def accounts(
         summary["investment_cost"] = money["investment_cost"].sum()
     if exchange.loads.slope.any():
         summary["welfare"] = money["benefit"].sum() - money["cost"].sum()
-    summary["consumer_payments"] = 0.0 - money["energy"][consumers] - money["reserve"][consumers]
+    summary["consumer_payments"] = 0.0 - sum(
+        money[x][consumers] for x in ("energy", "reserve", "compensation") if x in money
+    )
     if "emissions" in named:
         summary["emissions"] = money["emissions"].sum()
     return table, {name: float(figure) for name, figure in summary.items()}

@@ -8,7 +8,7 @@ range of s quarters the secant's error, which makes the bounds meet the values (
 """
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import count
 
 import numpy as np
@@ -25,7 +25,8 @@ from marketsim.solvers.quadratic.affine_hull import Minimiser, directions
 
 # Shares of a function's terms: curvature that is rounding, and the error that a proof may leave.
 _FLAT, _CLOSE = 1e-8, 1e-8
-_MOST_NODES = 2_000
+_FIRST_NODES, _MOST_NODES, _FEW_PAIRS = 30, 2_000, 12
+_WEAKEST_FIRST: tuple[Optimality, ...] = ("unbounded", "open", "proved")
 # In the columns' scales: where the first tangents lie, and how far an endless range is searched.
 _FIRST_TANGENTS = (0.0, 0.1, -0.1, 1.0, -1.0)
 _FAR = 1e3
@@ -67,7 +68,34 @@ def minimise_globally(
     basis = directions(points, first.z, np.flatnonzero(is_curved), scales[is_curved], minimise)
     if basis is None:
         return Least(evolve(first, optimality="open"))
-    return _Tree(points, functions, first.z, scales, is_curved, basis, minimise).search(deadline, enough)
+    tree = _Tree(points, functions, first.z, scales, is_curved, basis, minimise)
+    has_few_pieces = 0 < len(points.pairs) <= _FEW_PAIRS
+    least = tree.search(deadline, enough, _FIRST_NODES if has_few_pieces else _MOST_NODES)
+    if not has_few_pieces or least.solution.optimality == "proved" or least.bound >= enough:
+        return least
+    # A function may be bent across the pieces and yet flat on each, where no number of secants would do.
+    parts = [
+        minimise_globally(each, functions, sizes, minimise, deadline, enough)
+        for each in _pieces(points, minimise)
+    ]
+    found = [each.solution.z for each in (least, *parts) if each.solution.z is not None]
+    best = min(found, key=lambda z: max(function.value(z) for function in functions))
+    ends = {each.solution.optimality for each in parts if each.solution.status != "infeasible"} or {"open"}
+    weakest = next(each for each in _WEAKEST_FIRST if each in ends)
+    bound = min((each.bound for each in parts), default=-np.inf)
+    return Least(Solution("solved", best, weakest), max(least.bound, bound) if found[1:] else least.bound)
+
+
+def _pieces(points: LPCC, minimise: Minimiser) -> Iterator[LPCC]:
+    """The sets with a side chosen for every pair, but for those that are proved empty."""
+    if minimise(points, np.zeros(0)).status == "infeasible":
+        return
+    if not len(points.pairs):
+        yield points
+        return
+    first = np.arange(len(points.pairs)) == 0
+    for zero, tight in ((first, first & False), (first & False, first)):
+        yield from _pieces(points.with_sides(zero, tight), minimise)
 
 
 class _Tree:
@@ -108,11 +136,11 @@ class _Tree:
         self._tangents = [np.full(len(curvature), level) for level in _FIRST_TANGENTS]
         self._best = start
 
-    def search(self, deadline: Deadline, enough: float) -> Least:
+    def search(self, deadline: Deadline, enough: float, most_nodes: int) -> Least:
         lower, upper, optimality = self._ranges()
         order, left = count(), np.inf
         nodes = [(-np.inf, next(order), lower, upper)]
-        for _ in range(_MOST_NODES):
+        for _ in range(most_nodes):
             if not nodes or deadline.passed or nodes[0][0] >= min(self._target(), enough):
                 break
             bound, _, lower, upper = heapq.heappop(nodes)

@@ -99,7 +99,7 @@ def dispatch(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def gains(result: Result, *, ax: Axes | None = None) -> Axes:
-    """Each player's payoff, and what it would gain by deviating."""
+    """Each player's payoff, what it would gain by deviating, and any compensation."""
     players, ax = Denoised(result.summary, style.tables_of(result, "players")).players(), style.axes(ax)
     # At an equilibrium the gains are rounding, and say nothing about who matters.
     gain = players["gain"] * (result.status != "equilibrium")
@@ -114,10 +114,16 @@ def gains(result: Result, *, ax: Axes | None = None) -> Axes:
     look: dict[str, Any] = {"fill": False, "hatch": "////", "edgecolor": "black", "linewidth": 0.5}
     is_gain = np.isfinite(gain) & (gain > 1e-9 * np.abs(payoff))
     extra = ax.barh(rows[is_gain], gain[is_gain], 0.45, payoff[is_gain], label="gain by deviating", **look)
-    for row, value, more, has_gain in zip(rows, payoff, gain, is_gain, strict=True):
+    paid = shown["compensation"].to_numpy() if "compensation" in shown else np.zeros(len(shown))
+    is_paid, keys = paid > 0, [extra] * bool(is_gain.any())
+    if is_paid.any():
+        ends = rows[is_paid] + 0.3, paid[is_paid], 0.15, payoff[is_paid]
+        keys.append(ax.barh(*ends, color="black", label="compensation"))
+    for row, value, more, has_gain, money in zip(rows, payoff, gain, is_gain, paid, strict=True):
         words = (
             f", gains {_short(more)}" if has_gain or np.isinf(more) else ", unchecked" * bool(np.isnan(more))
         )
+        words += f", is paid {_short(money)}" if money > 0 else ""
         end = max(value + (more if has_gain else 0), 0)
         ax.annotate(
             _short(value) + words, (end, row), (3, 0), textcoords="offset points", va="center", fontsize=8
@@ -125,7 +131,7 @@ def gains(result: Result, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="Payoff (currency)", ylabel="Player")
     note = f"The {len(shown)} largest of {len(players):,} players" * (len(shown) < len(players))
     style.titled(ax, "Payoffs and gains", [note, style.caveat(result) or "No player gains by deviating"])
-    style.legend(ax, [extra] if is_gain.any() else [])
+    style.legend(ax, keys)
     return ax
 
 

@@ -27,7 +27,7 @@ MAX_SERIES = len(COLOURS)
 PANEL = (6.4, 4.2)
 
 _UNITS = {
-    **dict.fromkeys(("payoff", "best_payoff", "gain", "make_whole"), "currency"),
+    **dict.fromkeys(("payoff", "best_payoff", "gain", "make_whole", "compensation"), "currency"),
     **dict.fromkeys(
         ("total_gain", "welfare", "production_cost", "total_uplift", "total_compensation"), "currency"
     ),

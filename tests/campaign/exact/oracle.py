@@ -54,8 +54,8 @@ class Oracle:
 
     def __init__(self, game):
         self.game, self._leaves = game, game.leaves
-        self._players = [Responder(game, player) for player in game.players]
-        self._symbols = [symbol for each in self._players for symbol in each.own]
+        self.players = [Responder(game, player) for player in game.players]
+        self._symbols = [symbol for each in self.players for symbol in each.own]
         self._symbols += game.symbols("price", "given")
         self._market = self._market_conditions()
         self._rules = [_obeying(game, rule) for rule in game.rules]
@@ -66,7 +66,7 @@ class Oracle:
                 charge = Poly.of(self._symbols[-1])
                 charges += charge * row
                 sharing.append(_complementary(charge, row, is_equality))
-        optimal = [each.stationary(charges) for each in self._players]
+        optimal = [each.stationary(charges) for each in self.players]
         stationary, equilibria, seen = [], [], set()
         for region in _intersections(Polyhedron(), self._market + sharing + optimal + self._rules):
             corners = region.vertices(self._symbols)
@@ -104,7 +104,7 @@ class Oracle:
         If a player's payoff is affine on it and its feasible set the same throughout, its gain is convex:
         each move gives a linear cut, and no gain at the corners means none between them.
         """
-        movers = [each for each in self._players if each.integers]
+        movers = [each for each in self.players if each.integers]
         for _ in range(_MOST_CUTS):
             convex = [each for each in movers if _has_convex_gain(each, corners)]
             moves = ((each, corner, each.best_move(corner)) for each in convex for corner in corners)
@@ -156,14 +156,14 @@ class Oracle:
         for leaves in (*stationary, *(None,) * 20):
             if leaves := leaves or self._feasible_point(random):
                 point = completed(self.game, leaves)
-                moves = [each.best_move(point) for each in self._players]
+                moves = [each.best_move(point) for each in self.players]
                 if any(move.gain > _CLEAR_GAIN * (1 + move.size) for move in moves):
                     return leaves
         return None
 
     def _feasible_point(self, random):
         region = Polyhedron().where(*split(self.game, self.game.shared))
-        for player in self._players:
+        for player in self.players:
             region = region and region.where(player.zero, player.nonneg)
         for union in self._market + self._rules:
             region = region and union and region.meet(random.choice(union))

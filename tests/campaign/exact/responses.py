@@ -105,13 +105,13 @@ class Responder:
                 if all(point[symbol] == value for symbol, value in values.items()):
                     yield plan
 
-    def best_move(self, point):
-        """The best response to a point at which the player's own plan is feasible."""
+    def best_move(self, point, is_feasible=True):
+        """The best response to a point. One that was solved for is feasible only to within rounding."""
         rivals = tuple(point[symbol] for symbol in self._rivals)
         if rivals not in self._best:
             plan = max(self._candidates(point), key=lambda plan: self.payoff(point | plan))
             self._best[rivals] = plan, self.payoff.addends(point | plan)
         (plan, after), before = self._best[rivals], self.payoff.addends(point)
         gain = sum(after) - sum(before)
-        assert gain >= 0, "a best response is worse than a feasible plan"
+        assert gain >= 0 or not is_feasible, "a best response is worse than a feasible plan"
         return Move(plan, gain, sum(map(abs, before + after)))

@@ -14,6 +14,8 @@ class Family(NamedTuple):
 
     draw: Callable
     questions: tuple = ("accept", "reject") * 7 + ("list", "list", "list", "choice", "range")
+    # Raises Unsettled for a game whose further question the oracle cannot answer.
+    needs: Callable = id
 
 
 FAMILIES = {
@@ -29,4 +31,10 @@ FAMILIES = {
     "matrix": Family(atoms.matrices),
     "choices": Family(choices.many_equilibria, ("choice",) * 4 + ("range",) * 3 + ("relaxed range",)),
     "idle": Family(markets.idle),
+    "nonconcave": Family(integers.nonconcave),
+    "continuum": Family(choices.tied_quantities),
+    "total-payoff": Family(choices.worth_choosing, ("total payoff",), choices.has_few_corners),
+    "aims": Family(choices.worth_choosing, ("product", "product", "distance"), choices.has_few_corners),
+    "incentive": Family(markets.lumpy, ("incentive",), markets.can_be_compensated),
+    "no-loss": Family(markets.lumpy, ("no-loss",), markets.can_be_compensated),
 }

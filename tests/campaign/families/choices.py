@@ -1,8 +1,9 @@
 """Games with ties or many equilibria, and rules that choose among those."""
 
 from tests.campaign.exact.description import Rule
+from tests.campaign.exact.optima import greatest
 from tests.campaign.exact.polynomials import Poly, dot, equal
-from tests.campaign.families.integers import pure_integers
+from tests.campaign.families.integers import nonconcave, pure_integers
 from tests.campaign.families.markets import cournot_entry, price_takers
 
 
@@ -112,3 +113,22 @@ def rules(game, random):
 
 def _is_binary(array):
     return (array.lower, array.upper) == (0, 1)
+
+
+def tied_quantities(game, random):
+    """Amounts that are tied along a continuum, beside a switch whose worth changes along it."""
+    first, second = game.player(), game.player()
+    x, y, on = game.continuous(first, 0, 3), game.continuous(second, 0, 3), game.integer(first)
+    second.payoff = random.choice([0, 1]) * y * (x - random.randint(0, 2))
+    first.constraints.append(x <= random.randint(0, 2) + random.randint(1, 3) * on)
+    first.payoff = x * random.randint(-1, 1) * (y - random.randint(0, 3))
+    first.payoff += on * (random.randint(-4, 4) + random.randint(-2, 2) * y)
+
+
+def worth_choosing(game, random):
+    random.choice([many_equilibria, many_equilibria, _bilinear, _linear_followers, nonconcave])(game, random)
+
+
+def has_few_corners(oracle):
+    if oracle.equilibria:
+        greatest(Poly(), oracle.equilibria)

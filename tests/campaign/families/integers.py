@@ -38,3 +38,23 @@ def _pursuit(game, random):
     x, y = game.integer(follower, 0, width), game.integer(fugitive, 0, width)
     follower.payoff = -random.randint(1, 3) * game.atom("square", x - y)
     fugitive.payoff = -game.atom("square", x + y - random.randint(1, width + 1))
+
+
+def nonconcave(game, random):
+    """Payoffs with products of a player's own integers, or of one with its own bounded amount."""
+    players = [game.player(), game.player()]
+    plans = [
+        [
+            game.integer(player, low := random.choice([0, 0, -1, 2]), low + random.choice([1, 1, 2]))
+            for _ in range(count)
+        ]
+        for player, count in zip(players, (2, random.randint(1, 2)), strict=True)
+    ]
+    for player, own, rivals in zip(players, plans, plans[::-1], strict=True):
+        for n in own:
+            margin = random.randint(-5, 4) + dot([random.randint(-3, 3) for _ in rivals], rivals)
+            player.payoff += n * margin + random.choice([-1, 0, 0, 1]) * n * n
+        player.payoff += random.choice([-4, -2, 2, 3]) * own[0] * own[-1]
+    if random.random() < 0.4:
+        x = game.continuous(players[1], random.choice([0, -2]), random.randint(1, 4))
+        players[1].payoff += x * (random.randint(-2, 3) + random.choice([-3, 2, 4]) * plans[1][0] - x)

@@ -2,6 +2,8 @@
 
 from fractions import Fraction
 
+from tests.campaign.exact.optima import Compensated
+from tests.campaign.exact.polyhedra import Unsettled
 from tests.campaign.exact.polynomials import dot
 
 HALF = Fraction(1, 2)
@@ -108,3 +110,27 @@ def _lasso(game, random):
         player.payoff = -3 * game.atom("norm1", *x) - game.atom("sum_squares", *misses)
         if rival is not x:
             player.payoff += random.randint(-1, 1) * x[0] * rival[0]
+
+
+def lumpy(game, random):
+    """Markets that often have no equilibrium."""
+    random.choice([price_takers, _steps, _steps, cournot_entry])(game, random)
+
+
+def _steps(game, random):
+    """Linear costs with least outputs, and a load that often leaves a range of prices."""
+    price, outputs = game.price(), []
+    for _ in range(random.randint(2, 3)):
+        player, least = game.player(), random.randint(0, 2)
+        x, on = game.continuous(player, 0, least + random.randint(1, 3)), game.integer(player)
+        game.switch(player, x, on)
+        player.constraints.append(x >= least * on)
+        player.payoff = (price - random.randint(1, 6)) * x - random.randint(0, 9) * on
+        outputs.append(x)
+    game.clear(price, sum(outputs), random.randint(1, 6) - random.choice([0, 0, 0, HALF]) * price)
+
+
+def can_be_compensated(oracle):
+    if not oracle.stationary:
+        raise Unsettled("no stationary point")
+    Compensated(oracle, "no-loss").best()

@@ -70,13 +70,22 @@ def test_no_equilibrium_with_continuous_variables_is_proved_for_each_submarket_a
     assert (result.status, result.exists) == ("stationary", False)
 
 
-def test_an_undecided_continuum_is_not_known():
+def following_each_other(room):
+    """Any x = y is stationary. With on = 1 as a rule, A always gains 3 − y − y² > 0 by switching off."""
     on, x, y = cp.Variable(boolean=True), cp.Variable(bounds=[0, 1]), cp.Variable(bounds=[0, 1])
     players = [
-        firm("A", -((x - y) ** 2) + on * (y - 3), [x <= on], [x, on]),
+        firm("A", -((x - y) ** 2) + on * (y - 3), [x <= on, *room(x, y)], [x, on]),
         firm("B", -((y - x) ** 2), owns=[y]),
     ]
-    game = ms.Game(players, rules=[on == 1])
+    return ms.Game(players, rules=[on == 1])
+
+
+def test_a_continuum_on_which_one_plan_always_gains_is_refuted():
+    assert ms.solve(following_each_other(lambda *_: [])).exists is False
+
+
+def test_an_undecided_continuum_is_not_known():
+    game = following_each_other(lambda x, y: [x <= 1 + y])
     result = ms.solve(game)
     assert (result.status, result.exists) == ("stationary", None)
     assert any("continuum" in message for message in result.messages)

@@ -14,7 +14,7 @@ on, n, price = cp.Variable(boolean=True, name="on"), cp.Variable(integer=True, n
     [
         (x**2 + y, [], r"player 'A' is not concave in its own x: see the term power\(x, 2.0\)"),
         (x * y - x**2 / 9 - y**2 / 9, [], "not concave in its own x, y"),
-        (3 * x - on * x, [], r"not concave.*capacity \* on"),
+        (3 * x - on * x, [], "not concave.*needs bounds on both sides"),
         (cp.log(x), [], r"player 'A', log\(x\) is not supported"),
         (-(x**3), [], "is not supported"),
         (-cp.norm(cp.hstack([x, y])), [], "is not supported"),
@@ -66,7 +66,7 @@ def test_ownership_must_be_clear():
         ({"shared": [x**2 <= 1]}, "In a shared constraint.*multiplies variables"),
         ({"rules": [x * x <= 1]}, "a rule"),
         ({"clearing": [ms.Clearing(price, x * price, 1)]}, "clearing of price 'energy'"),
-        ({"maximize": x**2}, "choice among equilibria"),
+        ({"maximize": x**3}, "choice among equilibria"),
     ],
 )
 def test_what_joins_players_must_be_affine(parts, words):
