@@ -12,7 +12,7 @@ import numpy as np
 
 def _solver(worth):
     solver = highspy.Highs()
-    for name, value in {"output_flag": False, "mip_rel_gap": 0.0, "threads": 1}.items():
+    for name, value in {"output_flag": False, "mip_rel_gap": 0.0}.items():
         solver.setOptionValue(name, value)
     count = len(worth)
     solver.addVars(count, np.zeros(count), np.ones(count))

@@ -56,7 +56,7 @@ def best_paid(search: Search, first: Finding, rest: Iterator[Finding]) -> tuple[
     assert welfare is not None
     money, is_incentive = instance.model.units.money[0], instance.options.compensation == "incentive"
     paid = {key: _paid(instance, welfare, each) for key, each in search.seen.items() if each}
-    order, is_ordered = search, instance.has_price_takers and not instance.model.has_continuous_rules
+    order, is_ordered = search, _is_potential(instance, welfare)
     if not search.has_unsolved:
         search.doubts.clear()
     if not is_ordered and instance.system.size <= _MOST_RANKED:
@@ -93,10 +93,26 @@ def best_paid(search: Search, first: Finding, rest: Iterator[Finding]) -> tuple[
     return best.finding, reasons
 
 
+def _is_potential(instance: Instance, welfare: Choice) -> bool:
+    """Whether each pattern's stationary points maximise welfare. Not so if one's choice harms another."""
+    potential, model = instance.structure.potential, instance.model
+    if potential is None or not instance.has_price_takers or model.has_continuous_rules:
+        return False
+    rest = model.objectives.rest
+    if (
+        np.append(model.owner, PRICE)[np.concatenate([columns_of(each) for each in split(rest.terms)])]
+        != PRICE
+    ).any():
+        return False
+    program, function = potential.program, welfare.function
+    probe = model.units.sizes * np.random.default_rng(0).uniform(1, 2, model.size)
+    return np.allclose(program.gradient(probe) * model.units.money[0], function.gradient(probe), 1e-9, 0.0)
+
+
 def _paid(instance: Instance, welfare: Choice, finding: Finding) -> Paid:
     """`finding` is the pattern's point of least total gain."""
     candidates, top = [finding], -welfare.value(finding.z)
-    is_alike = instance.has_price_takers and not instance.model.has_continuous_rules
+    is_alike = _is_potential(instance, welfare)
     if not is_alike:
         points = StationarySet(evolve(instance, choice=welfare), finding.z[instance.integers])
         if (z := points.solution.z) is None or points.solution.optimality != "proved":

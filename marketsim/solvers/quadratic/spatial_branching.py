@@ -78,12 +78,14 @@ def minimise_globally(
         minimise_globally(each, functions, sizes, minimise, deadline, enough)
         for each in _pieces(points, minimise)
     ]
-    found = [each.solution.z for each in (least, *parts) if each.solution.z is not None]
-    best = min(found, key=lambda z: max(function.value(z) for function in functions))
+    points_found = [each.solution.z for each in (least, *parts) if each.solution.z is not None]
+    best = min(points_found, key=lambda z: max(function.value(z) for function in functions))
     ends = {each.solution.optimality for each in parts if each.solution.status != "infeasible"} or {"open"}
     weakest = next(each for each in _WEAKEST_FIRST if each in ends)
     bound = min((each.bound for each in parts), default=-np.inf)
-    return Least(Solution("solved", best, weakest), max(least.bound, bound) if found[1:] else least.bound)
+    return Least(
+        Solution("solved", best, weakest), max(least.bound, bound) if points_found[1:] else least.bound
+    )
 
 
 def _pieces(points: LPCC, minimise: Minimiser) -> Iterator[LPCC]:

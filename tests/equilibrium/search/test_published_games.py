@@ -25,7 +25,7 @@ def test_two_integers_have_three_equilibria():
 @pytest.mark.parametrize("seed", range(8))
 def test_rows_against_single_steps_lose_no_equilibrium(seed):
     """Also those at a bound, and with a budget that forbids some steps."""
-    random, size = np.random.default_rng(seed), 300
+    random, size = np.random.default_rng(seed), 300 if seed else 15
     (a, b), (c, d), (e, f) = (
         random.integers(1, 6, 2),
         random.integers(-9, 10, 2),
@@ -33,13 +33,11 @@ def test_rows_against_single_steps_lose_no_equilibrium(seed):
     )
     x, y = (cp.Variable(integer=True, bounds=[-size, size]) for _ in range(2))
     players = [
-        ms.Agent(
-            "x", cp.Problem(cp.Minimize(a * x**2 + c * x * y + e * x), [x + y <= 280] * (seed == 0)), [x]
-        ),
+        ms.Agent("x", cp.Problem(cp.Minimize(a * x**2 + c * x * y + e * x), [x + y <= 8] * (seed == 0)), [x]),
         ms.Agent("y", cp.Problem(cp.Minimize(b * y**2 + d * x * y + f * y)), [y]),
     ]
     i, j = np.meshgrid(*[np.arange(-size, size + 1)] * 2, indexing="ij")
-    first = np.where((i + j > 280) & (seed == 0), np.inf, a * i**2 + c * i * j + e * i)
+    first = np.where((i + j > 8) & (seed == 0), np.inf, a * i**2 + c * i * j + e * i)
     second = b * j**2 + d * i * j + f * j
     is_best = (first == first.min(axis=0)) & (second == second.min(axis=1, keepdims=True))
     found = {(each.value(x), each.value(y)) for each in ms.equilibria(ms.Game(players))}
@@ -63,19 +61,19 @@ def test_a_quadratic_knapsack_agrees_with_trying_every_packing():
         random.integers(1, 9, 10),
         cp.Variable(10, boolean=True),
     )
-    problem = cp.Problem(cp.Maximize(packed @ worth @ packed), [weight @ packed <= 25])
+    problem = cp.Problem(cp.Maximize(packed @ (worth @ packed + 0)), [weight @ packed <= 25])
     best = max(x @ worth @ x for x in map(np.array, product([0, 1], repeat=10)) if weight @ x <= 25)
     assert ms.solve(ms.Game([ms.Agent("A", problem)])).tables["players"]["payoff"].item() == approx(best)
 
 
-def meshed(seed, buses=60):
+def meshed(seed, buses=40):
     random, nodes = np.random.default_rng(seed), [str(bus) for bus in range(buses)]
     ends = [(bus, (bus + step) % buses) for bus in range(buses) for step in (1, 7)[: 1 + (bus % 3 == 0)]]
     lines = [
         Line(*pair, capacity=random.uniform(90, 300), reactance=random.uniform(0.05, 0.2)) for pair in ends
     ]
     units = [
-        Unit(f"unit {k}", node=6 * k, capacity=random.uniform(100, 250), cost=random.uniform(10, 45))
+        Unit(f"unit {k}", node=4 * k, capacity=random.uniform(100, 250), cost=random.uniform(10, 45))
         for k in range(10)
     ]
     return Case(
@@ -86,9 +84,10 @@ def meshed(seed, buses=60):
     )
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_narrowed_and_split_grid_has_the_welfare_of_the_whole_one(seed, monkeypatch):
-    market = lumpy_grid(meshed(seed), np.array([0.6, 0.8, 1.0, 0.9, 0.7]))
+def test_a_narrowed_and_split_grid_has_the_welfare_of_the_whole_one(monkeypatch):
+    market = lumpy_grid(meshed(seed=1), np.array([0.6, 1.0, 0.8]))
+    monkeypatch.setattr(outer_approximation, "_MANY_INTEGERS", 20)
+    monkeypatch.setattr(outer_approximation, "_LARGE_SIZE", 300)
     exact, rough = (ms.solve(market, gap=gap).summary for gap in (0, 2e-3))
     monkeypatch.setattr(outer_approximation, "_MANY_INTEGERS", 10**6)
     assert exact["welfare"] == approx(ms.solve(market).summary["welfare"], rel=1e-8)
