@@ -173,8 +173,7 @@ class _Tree:
                 heapq.heappush(nodes, (bound, next(order), *half))
             if self._curvature[worst] > 0:
                 heapq.heappush(nodes, (bound, next(order), lower, upper))
-        value = self._value(self._best)
-        bound = min([left, value, *(node[0] for node in nodes)]) if optimality == "proved" else -np.inf
+        bound = min([left, self._target(), *(node[0] for node in nodes)]) if optimality == "proved" else -np.inf
         if optimality == "proved" and bound < self._target():
             optimality = "open"
         return Least(Solution("solved", self._best, optimality), bound)
