@@ -9,6 +9,8 @@ import pytest
 from pytest import approx
 
 import marketsim as ms
+from marketsim.solvers.complementarity.lpcc import LPCC, Solution
+from marketsim.solvers.quadratic import spatial_branching
 from tests.benchmarks.published_games import Knapsacks
 from tests.benchmarks.zero_regrets import best_equilibrium
 from tests.support import scenario
@@ -99,3 +101,26 @@ def test_traffic_chooses_by_a_product_and_refuses_the_total_payoff():
     assert ms.solve(game, maximize=flow * flow).summary["objective"] == approx(
         ms.solve(game).value(flow) ** 2
     )
+
+
+def test_the_search_of_pieces_ends_with_the_time():
+    """Every piece would be tried if "out of time" were taken for "not empty"."""
+    count, calls = 12, []
+    points = LPCC.of(ms.BCMLCP(-np.eye(count), np.ones(count)))
+
+    def out_of_time(*_):
+        calls.append(1)
+        return Solution("limit", None, "open")
+
+    assert list(spatial_branching._pieces(points, out_of_time)) == [points] and len(calls) == 1
+
+
+def test_the_worst_equilibrium_where_an_integer_multiplies_its_owners_amount():
+    n = [cp.Variable(integer=True, bounds=[0, 1]) for _ in range(2)]
+    amounts = [cp.Variable(bounds=[0, 2]) for _ in range(2)]
+    payoffs = [n[k] * (2 * amounts[k] + 4 * n[1 - k] - 4) + amounts[k] * (1 - amounts[k]) for k in range(2)]
+    game = ms.Game(
+        [ms.Agent(f"P{k}", cp.Problem(cp.Maximize(payoffs[k])), [n[k], amounts[k]]) for k in range(2)]
+    )
+    # Both stay out with an amount of 1/2, or both join with 3/2.
+    assert ms.equilibrium_range(game, "total_payoff") == approx((0.5, 4.5, True))

@@ -146,7 +146,16 @@ class Search:
         if best is None or program is None:
             return False
         sizes = np.pad(sizes, (0, program.size - len(sizes)), constant_values=1.0)
-        return not is_beaten(program, best, sizes, self.instance.deadline)
+        return not is_beaten(program, best, sizes, self.instance.deadline, self._after_best_move(best))
+
+    def _after_best_move(self, best: Optimum) -> Iterator[Floats]:
+        """The commitment after the move of the player who gains most, which the bound must allow for."""
+        finding = None if best.x is None else self.seen.get(self.key(best.x))
+        owner = self.instance.model.owner
+        if best.x is not None and finding is not None and finding.deviations.gaining.any():
+            is_moved = owner == np.nanargmax(finding.deviations.gain)
+            moved = np.where(is_moved, finding.deviations.better, best.x[: len(owner)])
+            yield np.append(moved, best.x[len(owner) :])
 
     @property
     def most_patterns(self) -> int:
@@ -158,18 +167,34 @@ class Search:
 
     def examine(self, x: Floats, optimum: Optimum | None = None) -> Finding | None:
         """The finding for the pattern of x, or None if it has no stationary point that was found."""
-        key, instance = self.key(x), self.instance
+        key = self.key(x)
         if key not in self.seen:
-            points = StationarySet(instance, np.round(x[instance.integers]), optimum)
-            solution = points.solution
-            if solution.status == "limit":
-                self.has_unsolved = True
-                self.stopped(*solution.messages)
-            elif solution.status == "infeasible" and not key:
-                self.notes += solution.messages
             progress("Checking deviations" + (f" at pattern {len(self.seen) + 1:,}" if key else ""))
-            self.seen[key] = None if solution.z is None else examine(instance, points, solution)
+            finding = self._examined(self._at_first, x, optimum)
+            if finding is not None and not finding.refuted and self._at_first is not self.instance:
+                chosen = self._examined(self.instance, x, optimum)
+                is_lost = chosen is None or (finding.is_equilibrium and not chosen.is_equilibrium)
+                finding = evolve(finding, optimality="open") if is_lost else chosen
+            self.seen[key] = finding
         return self.seen[key]
+
+    @cached_property
+    def _at_first(self) -> Instance:
+        """Most patterns are refuted, so a choice that takes a global search waits for one that is not."""
+        instance = self.instance
+        is_dear = instance.choice and not instance.choice.is_linear and instance.structure.curvature is None
+        can_wait = instance.options.concept == "nash" and len(instance.integers)
+        return evolve(instance, choice=None) if is_dear and can_wait else instance
+
+    def _examined(self, instance: Instance, x: Floats, optimum: Optimum | None) -> Finding | None:
+        points = StationarySet(instance, np.round(x[instance.integers]), optimum)
+        solution = points.solution
+        if solution.status == "limit":
+            self.has_unsolved = True
+            self.stopped(*solution.messages)
+        elif solution.status == "infeasible" and not len(instance.bits):
+            self.notes += solution.messages
+        return None if solution.z is None else examine(instance, points, solution)
 
     def propose(self, master: WelfareMaster | PatternMaster) -> Proposal:
         progress(f"Choosing pattern {len(self.seen) + 1:,} of the integers")

@@ -81,7 +81,7 @@ def _without_equilibrium(search: Search, first: Finding) -> Verdict:
         return Verdict(held, None, list(search.doubts))
     if search.is_mixture_better:
         reason = MIXTURE_IS_BETTER
-    elif instance.has_price_takers and not instance.model.rules:
+    elif instance.has_price_takers and len(instance.model.prices) and not instance.model.rules:
         reason = "No prices support the commitment of highest welfare, as they would in any equilibrium."
     else:
         reason = "Someone gains at every stationary point" + (

@@ -10,7 +10,7 @@ from marketsim.game.trees import UnsupportedTerm
 from marketsim.kkt.expressions.form import Form
 
 _MAX_PRODUCTS = 30_000_000
-SUPPORTED = "Use affine, convex quadratic or piecewise-linear terms."
+SUPPORTED = "Use affine, quadratic or piecewise-linear terms."
 
 
 def groups_along(node: Any, form: Form) -> Indices:

@@ -81,8 +81,8 @@ def affine(source: Any, form: Form) -> Form:
         if not form.is_affine:
             raise UnsupportedTerm(
                 source,
-                "multiplies variables or prices. Products are allowed only in a player's objective; "
-                "write a product with a binary as a bound, such as x <= capacity * on.",
+                "multiplies variables or prices. Products are allowed only in an objective, outside "
+                "piecewise terms; write a product with a binary as a bound, such as x <= capacity * on.",
             )
     return finite(source, form)
 

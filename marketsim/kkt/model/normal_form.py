@@ -11,10 +11,9 @@ from attrs import evolve
 from marketsim.arrays import Floats, Indices, Sparse, difference, entry_rows, maxima, rescaled, sums
 from marketsim.kkt.expressions.columns import AGGREGATE
 from marketsim.kkt.expressions.form import Form, columns_of
+from marketsim.kkt.model.integer_ms import with_small_integer_ms
 from marketsim.kkt.model.matrices import Constraints, Model, Objectives, Units
 from marketsim.kkt.model.natural_sizes import Sizes, fitted_sizes
-from marketsim.solvers.integer.tightening import activity, with_smaller_ms
-from marketsim.solvers.programs.program import Program
 
 # Base-2 logarithms of the sizes that count as ordinary, and of how far independent parts may differ.
 _QUANTITIES, _MONEY, _PARTS = (-6, 12), (-5, 20), 8
@@ -33,7 +32,7 @@ def normalised(stated: Model, *, one_purse: bool = False, add_gains: bool = Fals
     purses = np.where(is_joined[part] | add_gains, part, len(is_joined) + np.arange(len(part)))
     purses = np.unique(purses * (not one_purse), return_inverse=True)[1]
 
-    model, origin = _with_small_integer_ms(stated), _origins(stated)
+    model, origin = with_small_integer_ms(stated), _origins(stated)
     sizes = fitted_sizes(_shifted(model, origin) if origin.any() else model, purses)
     origin[np.abs(origin) <= _DISTANT * np.exp2(sizes.columns)] = 0.0
     if origin.any():
@@ -58,26 +57,6 @@ def _are_ordinary(sizes: Sizes, model: Model, part: Indices) -> bool:
         and within(rows, (_QUANTITIES[0], _MONEY[1]))
         and bool(np.ptp(money) <= _PARTS)
     )
-
-
-def _with_small_integer_ms(model: Model) -> Model:
-    """In a row of integers alone, such as n <= M * on, their bounds say how large M need be."""
-    constraints = model.constraints
-    matrix, count = constraints.own, constraints.size
-    if np.abs(matrix.data).max(initial=0.0) < 2.0**14 * np.abs(matrix.data).min(initial=np.inf):
-        return model
-    owner = entry_rows(matrix)
-    is_whole = (sums(owner, ~model.integer[matrix.indices], count) == 0) & ~model.coupled_rows
-    least = 1 / np.maximum(maxima(owner, 1 / matrix.data, count), 1e-300)
-    big_ms = model.binary[matrix.indices] & is_whole[owner] & (np.abs(matrix.data) > 2.0**14 * least[owner])
-    if not big_ms.any():
-        return model
-    sides = -constraints.constant
-    upper = np.where(constraints.equal, sides, np.inf)
-    program = Program(np.zeros(model.size), matrix, sides, upper, model.lowest, model.highest, model.integer)
-    ranges = activity(program, ~big_ms & is_whole[owner], model.lowest, model.highest)
-    program = with_smaller_ms(program, big_ms, *ranges, least)
-    return evolve(model, constraints=evolve(constraints, own=program.matrix, constant=-program.row_lower))
 
 
 def _origins(model: Model) -> Floats:

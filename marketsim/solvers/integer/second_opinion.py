@@ -5,6 +5,8 @@ few integers gets our own branch and bound. Beyond that the MILP solver's answer
 each single step in one integer, with the rest solved exactly.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from attrs import evolve
 
@@ -93,12 +95,21 @@ def solve_checked(program: Program, sizes: Floats, deadline: Deadline) -> Optimu
     return evolve(other, status="limit") if _beats(program, other, found) else found
 
 
-def is_beaten(program: Program, claimed: Optimum, sizes: Floats, deadline: Deadline) -> bool:
-    """Whether a brief search of our own finds a point below the bound that another solver claims."""
-    found = _by_own_search(program, sizes, deadline, evolve(claimed, value=claimed.bound))
-    if found.status == "limit" and claimed.x is not None:
-        found = min(found, _best_flip(program, claimed.x, sizes, deadline), key=lambda each: each.value)
-    return found.x is not None and found.value < claimed.bound - 1e3 * proof_margin(program, found.x)
+def is_beaten(
+    program: Program, claimed: Optimum, sizes: Floats, deadline: Deadline, hints: Iterable[Floats] = ()
+) -> bool:
+    """Whether a brief search of our own finds a point below the bound that another solver claims.
+
+    The integers of the `hints` are tried too.
+    """
+    found = [_by_own_search(program, sizes, deadline, evolve(claimed, value=claimed.bound))]
+    if found[0].status == "limit" and claimed.x is not None:
+        found.append(_best_flip(program, claimed.x, sizes, deadline))
+    for hint in hints if program.size <= _SMALL_SIZE else ():
+        pattern = np.round(hint[program.integer])
+        found.append(certified(program.with_fixed(program.integer, pattern), sizes, deadline))
+    best = min(found, key=lambda each: each.value)
+    return best.x is not None and best.value < claimed.bound - 1e3 * proof_margin(program, best.x)
 
 
 def _beats(program: Program, first: Optimum, second: Optimum) -> bool:
@@ -151,7 +162,10 @@ def _best_of(program: Program, origin: Floats, steps: Floats | Indices) -> Optim
     """The best of the points, one to a column, that these steps reach and the rows allow."""
     points = origin[:, None] + steps
     level, rounding = program.matrix @ points, 1e-15 * (abs(program.matrix) @ np.abs(points))
-    rounding = 10 * rounding + 1e-9 * np.abs(level)
+    # A side may come from solved values, but its error never amounts to a step of an integer.
+    matrix = program.matrix
+    finest = maxima(entry_rows(matrix), 1 / np.where(matrix.data, matrix.data, np.inf), len(level))
+    rounding = 10 * rounding + np.minimum(1e-9 * np.abs(level), 1e-3 / np.maximum(finest, 1e-300)[:, None])
     holds = (level >= program.row_lower[:, None] - rounding) & (
         level <= program.row_upper[:, None] + rounding
     )

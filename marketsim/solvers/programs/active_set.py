@@ -18,6 +18,8 @@ _REFINEMENTS = 30
 # The pull towards the starting point. It makes the equations regular where the optimum is not unique.
 _PROXIMITY = 1e-7
 _EXACT = 1e-11
+# Refinement nears 0 for ever. What is left would pass for a real number, and later set a program's scale.
+_NOTHING = 1e-30
 
 
 def polish(program: Program, x: Floats, duals: Floats, deadline: Deadline) -> tuple[Floats, Floats] | None:
@@ -112,11 +114,12 @@ def _solve_equations(
         level, push = _levels_and_pushes(program, x, duals)
         missing = np.concatenate([-push[count:][moving], (sides - level)[:count][rows]])
         last, error = error, largest(missing)
-        if error == 0 or (step > 2 and error > 0.7 * last):
+        if error <= _NOTHING or (step > 2 and error > 0.7 * last):
             break
         change = factors.solve(missing)
         x[moving] += change[:size]
         duals[rows] -= change[size:]
+    x, duals = (np.where(np.abs(each) > 1e4 * _NOTHING, each, 0.0) for each in (x, duals))
     return x, duals, error
 
 

@@ -16,6 +16,8 @@ from marketsim.solvers.programs.program import Program
 FAR = 2.0**15
 # Games come in units near 1, so an integer that moves a row by more than this is a big-M whatever the size.
 _ALWAYS_BIG = 2.0**20
+# In a row of integers alone, it must also outweigh this many steps of another. No bit of an integer does.
+_MANY_STEPS = 2.0**25
 
 
 @frozen(eq=False)
@@ -53,8 +55,14 @@ class Magnitudes:
         program, matrix = self.program, self.program.matrix
         is_open = program.integer & (program.lower < program.upper)
         is_limit = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
-        reach = (is_limit * self.row_sizes * min(FAR, _ALWAYS_BIG / self.size))[entry_rows(matrix)]
-        return is_open[matrix.indices] & (reach > 0) & (np.abs(matrix.data) > reach)
+        owner, is_open, sizes = entry_rows(matrix), is_open[matrix.indices], np.abs(matrix.data)
+        reach = self.row_sizes * min(FAR, _ALWAYS_BIG / self.size)
+        if sizes.max(initial=0.0) > _ALWAYS_BIG:
+            steps = maxima(owner, is_open / np.where(sizes > 0, sizes, np.inf), len(reach))
+            among_integers = np.maximum(_MANY_STEPS / np.where(steps > 0, steps, np.inf), _ALWAYS_BIG)
+            reach = np.where(reach > 0, reach, among_integers)
+        reach = (is_limit * reach)[owner]
+        return is_open & (reach > 0) & (sizes > reach)
 
     @property
     def row_reach(self) -> Floats:

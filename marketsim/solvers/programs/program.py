@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from attrs import Factory, evolve, field, frozen
 
-from marketsim.arrays import Floats, Indices, Mask, Sparse, padded, submatrix
+from marketsim.arrays import Floats, Indices, Mask, Sparse, entry_rows, from_entries, padded, submatrix
 
 
 @frozen(eq=False)
@@ -112,6 +112,9 @@ class Optimum:
 def elastic(program: Program) -> Program:
     """The LP that minimises the summed violation of the rows."""
     count = len(program.row_lower)
-    identity = sp.eye_array(count)
     wider = program.with_cost(np.zeros(0)).with_columns(np.ones(2 * count), 0.0, np.inf)
-    return evolve(wider, matrix=sp.hstack([program.matrix, identity, -identity], format="csr"))
+    matrix, each = program.matrix, np.arange(count)
+    rows = np.concatenate([entry_rows(matrix), each, each])
+    columns = np.append(matrix.indices, program.size + np.arange(2 * count))
+    values = np.append(matrix.data, np.repeat([1.0, -1.0], count))
+    return evolve(wider, matrix=from_entries(rows, columns, values, wider.matrix.shape))

@@ -64,6 +64,8 @@ def minimise_globally(
     first = minimise(points, np.zeros(0))
     if first.z is None:
         return Least(first, np.inf if first.status == "infeasible" else -np.inf)
+    if deadline.passed:
+        return Least(evolve(first, optimality="open"))
     scales = np.abs(first.z) + np.pad(sizes, (0, size - len(sizes)), constant_values=1.0)
     basis = directions(points, first.z, np.flatnonzero(is_curved), scales[is_curved], minimise)
     if basis is None:
@@ -71,7 +73,8 @@ def minimise_globally(
     tree = _Tree(points, functions, first.z, scales, is_curved, basis, minimise)
     has_few_pieces = 0 < len(points.pairs) <= _FEW_PAIRS
     least = tree.search(deadline, enough, _FIRST_NODES if has_few_pieces else _MOST_NODES)
-    if not has_few_pieces or least.solution.optimality == "proved" or least.bound >= enough:
+    is_over = least.solution.optimality == "proved" or least.bound >= enough or deadline.passed
+    if is_over or not has_few_pieces:
         return least
     # A function may be bent across the pieces and yet flat on each, where no number of secants would do.
     parts = [
@@ -89,10 +92,11 @@ def minimise_globally(
 
 
 def _pieces(points: LPCC, minimise: Minimiser) -> Iterator[LPCC]:
-    """The sets with a side chosen for every pair, but for those that are proved empty."""
-    if minimise(points, np.zeros(0)).status == "infeasible":
+    """Sets that hold all the points, each with a side chosen for every pair unless time ran out."""
+    status = minimise(points, np.zeros(0)).status
+    if status == "infeasible":
         return
-    if not len(points.pairs):
+    if status == "limit" or not len(points.pairs):
         yield points
         return
     first = np.arange(len(points.pairs)) == 0
@@ -173,7 +177,9 @@ class _Tree:
                 heapq.heappush(nodes, (bound, next(order), *half))
             if self._curvature[worst] > 0:
                 heapq.heappush(nodes, (bound, next(order), lower, upper))
-        bound = min([left, self._target(), *(node[0] for node in nodes)]) if optimality == "proved" else -np.inf
+        bound = (
+            min([left, self._target(), *(node[0] for node in nodes)]) if optimality == "proved" else -np.inf
+        )
         if optimality == "proved" and bound < self._target():
             optimality = "open"
         return Least(Solution("solved", self._best, optimality), bound)

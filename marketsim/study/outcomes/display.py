@@ -97,7 +97,7 @@ def _table(
     figures, payoffs = zip(*map(_denoised, results), strict=True)
     summaries = pd.DataFrame(list(figures))
     main = [name for name in _FIGURES if name in summaries][:1]
-    wanted = dict.fromkeys([*main, *[target] * (target not in paid), "total_gain"])
+    wanted = dict.fromkeys([*main, *[target] * (target not in paid), "total_gain", "total_compensation"])
     columns += [summaries[name] for name in wanted if name in summaries]
     for name in paid:
         columns.append(pd.Series([each.get(name, math.nan) for each in payoffs], name=f"payoff {name}"))

@@ -32,6 +32,7 @@ FAMILIES = {
     "choices": Family(choices.many_equilibria, ("choice",) * 4 + ("range",) * 3 + ("relaxed range",)),
     "idle": Family(markets.idle),
     "nonconcave": Family(integers.nonconcave),
+    "counted-switches": Family(integers.counted_switches),
     "continuum": Family(choices.tied_quantities),
     "total-payoff": Family(choices.worth_choosing, ("total payoff",), choices.has_few_corners),
     "aims": Family(choices.worth_choosing, ("product", "product", "distance"), choices.has_few_corners),

@@ -58,3 +58,20 @@ def nonconcave(game, random):
     if random.random() < 0.4:
         x = game.continuous(players[1], random.choice([0, -2]), random.randint(1, 4))
         players[1].payoff += x * (random.randint(-2, 3) + random.choice([-3, 2, 4]) * plans[1][0] - x)
+
+
+def counted_switches(game, random):
+    """A big-M on a general integer, the player's own or its rival's, away from 0. It limits a number."""
+    players = [game.player(), game.player()]
+    lows = [random.choice([-3, 0, 1]) for _ in players]
+    levels = [
+        game.integer(each, low, low + random.randint(1, 3)) for each, low in zip(players, lows, strict=True)
+    ]
+    amount = (game.integer if random.random() < 0.7 else game.continuous)(players[0], 0, random.randint(2, 4))
+    whose, reacts = random.choice([0, 0, 0, 1]), random.choice([0, 1])
+    game.switch(players[0], amount, levels[whose] - lows[whose])
+    for player, own, rival in zip(players, levels, levels[::-1], strict=True):
+        margin = random.randint(-4, 5) + reacts * random.randint(-3, 3) * rival
+        player.payoff = own * margin - random.randint(0, 2) * own * own
+    players[0].payoff += amount * (random.randint(1, 6) - random.randint(0, 2) * amount)
+    players[1].payoff += reacts * random.randint(-2, 2) * amount * levels[1]

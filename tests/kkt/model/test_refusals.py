@@ -25,7 +25,7 @@ on, n, price = cp.Variable(boolean=True, name="on"), cp.Variable(integer=True, n
         (x, [cp.maximum(x, y) == 1], "bends the wrong way"),
         (-price * cp.pos(x), [], "nonneg=True"),
         (-cp.square(cp.maximum(x, y)), [], "bends the wrong way"),
-        (x, [x**2 <= 4], "Products are allowed only in a player's objective"),
+        (x, [x**2 <= 4], "Products are allowed only in an objective"),
         (x, [price * x <= 4], "Products are allowed only"),
         (x, [cp.SOC(x, cp.hstack([y]))], "kind SOC"),
         (x * np.nan, [], "NaN"),
