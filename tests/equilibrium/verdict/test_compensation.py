@@ -78,18 +78,9 @@ def test_what_does_not_go_with_it_is_refused(options, words):
 def test_it_works_in_a_sweep_as_a_flag_and_in_the_plot(tmp_path, capsys):
     swept = ms.sweep(lambda load=80: lumpy(Demand(load)), {"load": [60, 80]}, compensation="no-loss")
     assert swept.points["total_compensation"].tolist() == approx([500, 500])
-    assert (
-        main(
-            [
-                str(ROOT / "scenarios" / "uplift.py"),
-                "--compensation",
-                "incentive",
-                "--out",
-                str(tmp_path / "r"),
-            ]
-        )
-        == 0
-    )
+    assert "total_compensation" in str(swept)
+    flags = ["--compensation", "incentive", "--out", str(tmp_path / "r")]
+    assert main([str(ROOT / "scenarios" / "uplift.py"), *flags]) == 0
     assert "total_compensation" in capsys.readouterr().out
     labels = [text.get_text() for text in ms.plot.gains(ms.load(tmp_path / "r")).texts]
     assert sum("is paid" in text for text in labels) == 2
