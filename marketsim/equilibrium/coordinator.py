@@ -97,7 +97,7 @@ def _each_equilibrium(game: Game, search: Search) -> Iterator[Result]:
     if search.instance.options.concept == "nash":
         first = next(found, None)
         found = iter(()) if first is None else find_equilibria(search, first)
-    for finding in found:
+    for finding in map(search.settled, found):
         if finding.is_equilibrium:
             result = _result(game, search, Verdict(finding, True))
             if result.exists:

@@ -7,7 +7,8 @@ these is shown:
    All of the pattern's stationary points share those prices, and a payoff depends on nothing else.
 2. The stationary set is a union of finitely many slices, and the total gain has such a bound on each.
 3. Some block gains, and faces the very same problem at every stationary point.
-4. At every stationary point, one of some known plans gains (`continuum`).
+4. At every stationary point, one of some known plans gains (`continuum`). That takes a global search, so it
+   is tried only on request.
 
 The bounds come from `least_gain`, and the slices from `slices`.
 """
@@ -42,7 +43,8 @@ class Finding:
 
     `refuted` says that the pattern is proved to have no equilibrium, and `least_gain` bounds the total gain
     at all its points from below. `gainers` lists, for each slice, the blocks that gain there. If the
-    choice is unbounded, `ray` holds a point and a direction from it.
+    choice is unbounded, `ray` holds a point and a direction from it. If `is_unsettled`, a `thorough`
+    examination may yet decide the pattern.
     """
 
     z: Floats
@@ -53,13 +55,16 @@ class Finding:
     gainers: list[Indices] = field(factory=list)
     messages: tuple[str, ...] = ()
     ray: Floats | None = None
+    is_unsettled: bool = False
 
     @property
     def is_equilibrium(self) -> bool:
         return self.deviations.passed
 
 
-def examine(instance: Instance, stationary: StationarySet | None, solution: Solution) -> Finding:
+def examine(
+    instance: Instance, stationary: StationarySet | None, solution: Solution, *, thorough: bool = False
+) -> Finding:
     """`solution` is the set's point. Without a set, that point's quantities are all there is to try."""
     assert solution.z is not None
     prices, notes = _prices_at(instance, solution.z)
@@ -75,12 +80,13 @@ def examine(instance: Instance, stationary: StationarySet | None, solution: Solu
         if only_prices_matter and _UNSETTLED not in notes:
             finding = _over_prices(instance, prices, first)
         else:
-            finding = _over_slices(instance, stationary, first, solution)
+            finding = _over_slices(instance, stationary, first, solution, thorough)
             prices, notes = _prices_at(instance, finding.z)
             if prices is not None and finding.deviations.complete:
                 found = Checked(finding.z, finding.deviations)
                 found = GainCuts(instance, found).nearest_zero(_as_good(instance, prices, found.z), found)
-                finding = evolve(finding, z=found.z, deviations=found.deviations)
+                is_unsettled = finding.is_unsettled and not found.deviations.passed
+                finding = evolve(finding, z=found.z, deviations=found.deviations, is_unsettled=is_unsettled)
     if finding.optimality == "unbounded" and finding.ray is None:
         finding = _with_ray(instance, finding)
     if (
@@ -142,7 +148,7 @@ def _over_prices(instance: Instance, prices: PriceSet | None, first: Checked) ->
 
 
 def _over_slices(
-    instance: Instance, stationary: StationarySet, first: Checked, solution: Solution
+    instance: Instance, stationary: StationarySet, first: Checked, solution: Solution, thorough: bool
 ) -> Finding:
     choice, lpcc = instance.choice, stationary.lpcc
     choice_comes_first = choice is not None and instance.options.concept == "stationary"
@@ -179,6 +185,8 @@ def _over_slices(
         gainers = [blocks for each in findings for blocks in each.gainers]
         return evolve(best_finding, least_gain=min(each.least_gain for each in findings), gainers=gainers)
     block = slices.always_gaining(first.deviations)
+    if block is None and not thorough:
+        return evolve(best_finding, refuted=False, least_gain=0.0, is_unsettled=True)
     if block is None:
         found, bound = settle(instance, lpcc, Checked(best_finding.z, best_finding.deviations))
         optimality = "proved" if choice is None else "open"

@@ -46,6 +46,8 @@ _NOT_OPTIMAL = (
 def find_equilibria(search: Search, first: Finding, *, improving: bool = False) -> Iterator[Finding]:
     """Every pattern's equilibrium; if `improving`, only those that may be better by the choice."""
     instance, model = search.instance, search.instance.model
+    if instance.has_price_takers:
+        first = search.settled(first)
     if first.is_equilibrium:
         yield first
     if not len(instance.integers):
@@ -71,7 +73,7 @@ def _supported_optimum(search: Search, first: Finding) -> Finding | None:
     model, unruled, best = search.instance.model, search, first
     if model.has_continuous_rules and not first.is_equilibrium:
         unruled = Search(search.instance.with_rules(list(filter(model.is_on_integers, model.rules))))
-        best = next(unruled.stationary(), first)
+        best = unruled.settled(next(unruled.stationary(), first))
     if best.is_equilibrium:
         return best
     if not best.refuted or unruled.doubts:
@@ -92,8 +94,17 @@ class _Elimination:
         self._cut_rounds = 0
         master.gap = _ROUGH_GAP * self._is_hard
         self._refuted: list[tuple[Indices, Floats]] = []
+        self._unsettled: list[Finding] = []
 
     def after(self, first: Finding) -> Iterator[Finding]:
+        """Continua come last: another pattern often has an equilibrium that takes far less time to find."""
+        yield from self._by_master(first)
+        for finding in map(self._search.settled, self._unsettled):
+            self._search.account_for(finding)
+            if finding.is_equilibrium:
+                yield finding
+
+    def _by_master(self, first: Finding) -> Iterator[Finding]:
         search, instance, master = self._search, self._instance, self._master
         is_approximate = instance.gap > 0 and search.welfare is not None and not instance.has_price_takers
         finding: Finding | None = first
@@ -104,7 +115,7 @@ class _Elimination:
                 is_found |= finding.is_equilibrium
                 is_last = self._choice and (finding.optimality == "unbounded" or self._choice.is_constant)
                 if is_last and finding.is_equilibrium:
-                    return
+                    return self._unsettled.clear()
                 self._learn_from(finding)
                 x = None if is_found and not self._is_hard else self._best_response(finding)
             if instance.deadline.passed:
@@ -128,7 +139,10 @@ class _Elimination:
 
     def _learn_from(self, finding: Finding) -> None:
         instance = self._instance
-        self._search.account_for(finding)
+        if finding.is_unsettled:
+            self._unsettled.append(finding)
+        else:
+            self._search.account_for(finding)
         is_long = (instance.lists or self._choice) and len(instance.bits) > _FEW_BITS
         if not instance.has_price_takers and (is_long or len(self._search.seen) > _SHORT_SEARCH):
             self._master.exclude_steps()

@@ -178,6 +178,13 @@ class Search:
             self.seen[key] = finding
         return self.seen[key]
 
+    def settled(self, finding: Finding) -> Finding:
+        """The finding after the search that its first examination put off, if any."""
+        if finding.is_unsettled and not self.instance.deadline.passed:
+            again = self._examined(self.instance, finding.z, None, thorough=True)
+            self.seen[self.key(finding.z)] = finding = again or finding
+        return finding
+
     @cached_property
     def _at_first(self) -> Instance:
         """Most patterns are refuted, so a choice that takes a global search waits for one that is not."""
@@ -186,7 +193,9 @@ class Search:
         can_wait = instance.options.concept == "nash" and len(instance.integers)
         return evolve(instance, choice=None) if is_dear and can_wait else instance
 
-    def _examined(self, instance: Instance, x: Floats, optimum: Optimum | None) -> Finding | None:
+    def _examined(
+        self, instance: Instance, x: Floats, optimum: Optimum | None, *, thorough: bool = False
+    ) -> Finding | None:
         points = StationarySet(instance, np.round(x[instance.integers]), optimum)
         solution = points.solution
         if solution.status == "limit":
@@ -194,7 +203,7 @@ class Search:
             self.stopped(*solution.messages)
         elif solution.status == "infeasible" and not len(instance.bits):
             self.notes += solution.messages
-        return None if solution.z is None else examine(instance, points, solution)
+        return None if solution.z is None else examine(instance, points, solution, thorough=thorough)
 
     def propose(self, master: WelfareMaster | PatternMaster) -> Proposal:
         progress(f"Choosing pattern {len(self.seen) + 1:,} of the integers")
