@@ -28,7 +28,7 @@ def least_gain_on_a_grid(game):
     plans, values = [], []
     for player in game.players:
         plans.append([])
-        for plan in [(np.array([a, b]), on) for a in steps for b in steps for on in (0, 1)]:
+        for plan in [(np.array([a, b]), np.array(on)) for a in steps for b in steps for on in (0.0, 1.0)]:
             player.owns[0].value, player.owns[1].value = plan
             if all(row.value() for row in player.problem().constraints):
                 plans[-1].append([*plan[0], plan[1], 1])
@@ -39,7 +39,7 @@ def least_gain_on_a_grid(game):
         table = np.zeros((4, 4))
         for i, j in np.ndindex(4, 4):
             for each, corner in zip(game.players, corners[[i, j]], strict=True):
-                each.owns[0].value, each.owns[1].value = corner[:2], corner[2]
+                each.owns[0].value, each.owns[1].value = corner[:2], np.array(corner[2])
             table[i, j] = player.problem().objective.value
         values.append(weights[0] @ table @ weights[1].T)
     gains = [each.max(axis=k, keepdims=True) - each for k, each in enumerate(values)]
