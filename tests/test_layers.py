@@ -30,7 +30,7 @@ ROOMS = {
     "> choice hooks check > options > result",
     "kkt": "conditions > model > expressions",
     "solvers": "methods > automatic > complete_search > bounded quadratic > complementarity > integer "
-    "> programs > deadline",
+    "> continuous > reduction > programs > deadline",
 }
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 MODULES = {

@@ -27,8 +27,8 @@ from marketsim.kkt.expressions.rows import SHARED
 from marketsim.kkt.model.compiler import compile_game, read_problems
 from marketsim.kkt.model.matrices import Model
 from marketsim.kkt.model.normal_form import normalised
+from marketsim.solvers.continuous.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.convex import solve_convex
 
 
 def check(

@@ -13,8 +13,8 @@ from marketsim.equilibrium.check.deviation import DeviationCheck
 from marketsim.equilibrium.patterns.stationary_set import StationarySet
 from marketsim.kkt.expressions.piecewise import PlayerWalker
 from marketsim.kkt.expressions.walker import Walker
+from marketsim.solvers.continuous.convex import solve_convex
 from marketsim.solvers.integer.outer_approximation import solve_program
-from marketsim.solvers.programs.convex import solve_convex
 from tests.equilibrium.games import firm, market
 
 

@@ -14,7 +14,7 @@ from marketsim.solvers.complementarity.newton import newton
 from marketsim.solvers.complementarity.pair_branching import PairBranching
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.methods import solve_lpcc
-from marketsim.solvers.programs.scaling import in_units
+from marketsim.solvers.reduction.scaling import in_units
 from tests.solvers.problems import cournot, degenerate_kkt, public_problem, transport, violation
 
 

@@ -25,17 +25,17 @@ from marketsim.arrays import (
 from marketsim.kkt.expressions.rows import SHARED
 from marketsim.kkt.model.binary_expansion import in_bits
 from marketsim.kkt.model.matrices import Model
+from marketsim.solvers.continuous.active_set import is_optimal_at
+from marketsim.solvers.continuous.convex import descent_ray
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.integer.outer_approximation import solve_program
 from marketsim.solvers.integer.second_opinion import MOST_LISTED, certified, solve_checked
-from marketsim.solvers.programs.active_set import is_optimal_at
 from marketsim.solvers.programs.blocks import Blocks, Part
-from marketsim.solvers.programs.convex import descent_ray
 from marketsim.solvers.programs.magnitudes import Magnitudes
 from marketsim.solvers.programs.optimality import tie_margin
-from marketsim.solvers.programs.presolve import reduce
 from marketsim.solvers.programs.program import Optimum, Program
-from marketsim.solvers.programs.scaling import equilibrate
+from marketsim.solvers.reduction.presolve import reduce
+from marketsim.solvers.reduction.scaling import equilibrate
 
 _BATCH_ENTRIES = 20_000
 # From this size on, proving the point optimal is much cheaper than solving afresh.

@@ -15,8 +15,8 @@ from marketsim.equilibrium.check.deviation import Deviations
 from marketsim.equilibrium.instance import Instance
 from marketsim.equilibrium.patterns.rays import far_along, ray_from
 from marketsim.solvers.complementarity.lpcc import LPCC, Optimality
+from marketsim.solvers.continuous.convex import solve_convex
 from marketsim.solvers.integer.second_opinion import solve_checked
-from marketsim.solvers.programs.convex import solve_convex
 from marketsim.solvers.programs.program import Program
 
 _ROUNDS = 500

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from marketsim.arrays import Floats, largest
 from marketsim.equilibrium.instance import Instance
 from marketsim.solvers.complementarity.lpcc import LPCC, Solution
-from marketsim.solvers.programs.convex import descent_ray
+from marketsim.solvers.continuous.convex import descent_ray
 
 _FAR = 1e4
 

@@ -16,7 +16,7 @@ from marketsim.equilibrium.instance import Instance
 from marketsim.kkt.conditions.system import RESIDUAL
 from marketsim.solvers.complementarity.lpcc import LPCC, Solution
 from marketsim.solvers.complementarity.solution_set import solution_face
-from marketsim.solvers.programs.convex import solve_convex
+from marketsim.solvers.continuous.convex import solve_convex
 from marketsim.solvers.programs.program import Optimum
 
 # From a rougher solution it cannot be told which side of each pair is 0.

@@ -14,9 +14,9 @@ from attrs import evolve, frozen
 from marketsim.arrays import Floats, Mask, Sparse, from_entries, largest, sums, typical
 from marketsim.equilibrium.check.deviation import Deviations
 from marketsim.equilibrium.instance import Instance, progress
+from marketsim.solvers.continuous.convex import solve_convex
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.integer.branch_and_bound import widened
-from marketsim.solvers.programs.convex import solve_convex
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.magnitudes import Magnitudes
 from marketsim.solvers.programs.optimality import tie_margin
 from marketsim.solvers.programs.program import Optimum

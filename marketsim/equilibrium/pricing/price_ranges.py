@@ -14,11 +14,11 @@ from marketsim.equilibrium.instance import Instance
 from marketsim.equilibrium.result.printing import cell_text
 from marketsim.kkt.expressions.columns import PRICE
 from marketsim.solvers.complementarity.solution_set import piece_through
-from marketsim.solvers.programs.active_set import free_direction
-from marketsim.solvers.programs.highs import Highs
-from marketsim.solvers.programs.presolve import reduce
+from marketsim.solvers.continuous.active_set import free_direction
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.programs.program import Program
-from marketsim.solvers.programs.scaling import equilibrate
+from marketsim.solvers.reduction.presolve import reduce
+from marketsim.solvers.reduction.scaling import equilibrate
 
 _LISTED = 3
 _LARGE_ENTRIES = 3_000

@@ -9,7 +9,7 @@ from marketsim.arrays import Floats
 from marketsim.equilibrium.instance import Instance, progress
 from marketsim.equilibrium.patterns.examination import Finding, examine
 from marketsim.equilibrium.patterns.stationary_set import StationarySet
-from marketsim.solvers.programs.convex import solve_convex
+from marketsim.solvers.continuous.convex import solve_convex
 from marketsim.solvers.programs.optimality import tie_margin
 
 # Below these sizes, or where the relaxation is this close, the best pattern by the potential is soon found.

@@ -21,9 +21,9 @@ from marketsim.equilibrium.search.cuts import DeviationCuts, with_steps, without
 from marketsim.equilibrium.search.products import Products
 from marketsim.kkt.expressions.columns import PRICE
 from marketsim.solvers.complementarity.lpcc import LPCC, Solution
+from marketsim.solvers.continuous.convex import solve_convex
 from marketsim.solvers.integer.outer_approximation import solve_program
 from marketsim.solvers.integer.tangents import outer_approximation, tangents
-from marketsim.solvers.programs.convex import solve_convex
 from marketsim.solvers.programs.optimality import tie_margin
 from marketsim.solvers.programs.polynomial import Quadratic
 from marketsim.solvers.programs.program import Optimum, Program

@@ -26,7 +26,7 @@ from marketsim.equilibrium.pricing.price_ranges import Unsettled, other_prices
 from marketsim.equilibrium.search.enumeration import Search
 from marketsim.kkt.expressions.columns import PRICE
 from marketsim.kkt.expressions.form import columns_of, split
-from marketsim.solvers.programs.convex import solve_convex
+from marketsim.solvers.continuous.convex import solve_convex
 
 # Beyond so many unknowns, the search for the stationary point of greatest welfare does not end.
 _MOST_RANKED = 1_500

@@ -18,9 +18,9 @@ from marketsim.kkt.conditions.system import System
 from marketsim.kkt.expressions.columns import PRICE
 from marketsim.kkt.model.binary_expansion import BITS
 from marketsim.kkt.model.matrices import Model, RuleRows
+from marketsim.solvers.continuous.infeasibility import farkas_weights, irreducible
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.integer.outer_approximation import solve_program
-from marketsim.solvers.programs.infeasibility import farkas_weights, irreducible
 from marketsim.solvers.programs.program import Program
 
 _SECONDS = 20.0

@@ -12,8 +12,8 @@ from marketsim.kkt.expressions.columns import Columns
 from marketsim.kkt.expressions.form import Form, columns_of, factors_of
 from marketsim.kkt.expressions.rows import Rows
 from marketsim.kkt.model.matrices import BITS, Constraints
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.program import Program
 
 _WIDEST_RANGE = 2**24

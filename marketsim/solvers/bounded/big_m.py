@@ -7,8 +7,8 @@ import scipy.sparse as sp
 
 from marketsim.arrays import from_entries
 from marketsim.solvers.complementarity.lpcc import LPCC
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.program import Optimum
 
 

@@ -10,9 +10,9 @@ from attrs import evolve
 
 from marketsim.arrays import Floats, Indices, Mask, entry_rows, sums
 from marketsim.solvers.complementarity.lpcc import LPCC
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.integer.tightening import others_in_row
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.program import Program
 
 _Numbers = TypeVar("_Numbers", Floats, float)

@@ -13,8 +13,8 @@ from marketsim.solvers.bounded.big_m import big_m
 from marketsim.solvers.bounded.derived_bounds import greatest, unit, widened
 from marketsim.solvers.bounded.mccormick import coefficients, envelope
 from marketsim.solvers.complementarity.lpcc import LPCC
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.program import Optimum
 
 _ZERO = 1e-9

@@ -12,8 +12,8 @@ from attrs import evolve
 from marketsim.arrays import entry_rows, from_entries
 from marketsim.solvers.bounded.mccormick import envelope
 from marketsim.solvers.complementarity.lpcc import LPCC
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.program import Optimum
 
 _NO_VIOLATION = 1e-6

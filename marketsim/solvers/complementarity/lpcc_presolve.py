@@ -13,9 +13,9 @@ from marketsim.arrays import (
     entry_rows,
 )
 from marketsim.solvers.complementarity.lpcc import LPCC
-from marketsim.solvers.programs.presolve import less_terms
 from marketsim.solvers.programs.program import Program
-from marketsim.solvers.programs.scaling import curtis_reid, in_units
+from marketsim.solvers.reduction.presolve import less_terms
+from marketsim.solvers.reduction.scaling import curtis_reid, in_units
 
 
 def simplified(lpcc: LPCC) -> LPCC:

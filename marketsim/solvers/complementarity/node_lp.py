@@ -9,8 +9,8 @@ import numpy as np
 from attrs import evolve, frozen
 
 from marketsim.arrays import Floats, largest
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.program import Program, elastic
 
 # A certificate may miss by this share of its terms, which is the rounding of a simplex basis.

@@ -8,12 +8,12 @@ from attrs import evolve
 
 from marketsim.arrays import Floats, Mask, absolute, largest
 from marketsim.solvers.complementarity.lpcc_presolve import Scaled
+from marketsim.solvers.continuous.active_set import polish
+from marketsim.solvers.continuous.convex import solve_convex
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.active_set import polish
-from marketsim.solvers.programs.convex import solve_convex
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.program import Optimum, Program, elastic
-from marketsim.solvers.programs.scaling import in_units
+from marketsim.solvers.reduction.scaling import in_units
 
 _EXACT = 1e-14
 _NEARLY_EXACT = 1e-10

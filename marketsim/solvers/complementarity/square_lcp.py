@@ -21,10 +21,10 @@ from marketsim.solvers.complementarity.lpcc_presolve import scaled
 from marketsim.solvers.complementarity.newton import newton
 from marketsim.solvers.complementarity.projection import best_in_piece
 from marketsim.solvers.complementarity.solution_set import solution_face
+from marketsim.solvers.continuous.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.convex import solve_convex
 from marketsim.solvers.programs.magnitudes import Magnitudes
-from marketsim.solvers.programs.presolve import centred
+from marketsim.solvers.reduction.presolve import centred
 
 _NOISE = 1e-11
 

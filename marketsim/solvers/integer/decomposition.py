@@ -21,10 +21,10 @@ from marketsim.arrays import (
     sums,
     weighted_rows,
 )
+from marketsim.solvers.continuous.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.integer.tangent_milp import TangentMILP
 from marketsim.solvers.programs.blocks import components
-from marketsim.solvers.programs.convex import solve_convex
 from marketsim.solvers.programs.optimality import is_closed
 from marketsim.solvers.programs.program import Optimum, Program
 

@@ -11,12 +11,12 @@ import numpy as np
 from attrs import evolve
 
 from marketsim.arrays import Floats, Mask
+from marketsim.solvers.continuous.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.aggregation import aggregated
-from marketsim.solvers.programs.condensation import condensed
-from marketsim.solvers.programs.convex import solve_convex
 from marketsim.solvers.programs.optimality import is_closed, settled
 from marketsim.solvers.programs.program import Optimum, Program
+from marketsim.solvers.reduction.aggregation import aggregated
+from marketsim.solvers.reduction.condensation import condensed
 
 # A limit is stated once some point comes within this share of it. A round costs far more than a row.
 _NEAR = 0.35

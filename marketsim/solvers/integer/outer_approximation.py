@@ -11,17 +11,17 @@ import numpy as np
 from attrs import evolve
 
 from marketsim.arrays import Floats, sums
+from marketsim.solvers.continuous.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.integer.branch_and_bound import branch_and_bound
 from marketsim.solvers.integer.decomposition import by_blocks
 from marketsim.solvers.integer.narrowing import narrowed
 from marketsim.solvers.integer.tangent_milp import TangentMILP
 from marketsim.solvers.integer.tightening import tightened
-from marketsim.solvers.programs.convex import solve_convex
 from marketsim.solvers.programs.magnitudes import Magnitudes
 from marketsim.solvers.programs.optimality import is_closed, settled
-from marketsim.solvers.programs.presolve import reduce
 from marketsim.solvers.programs.program import Optimum, Program
+from marketsim.solvers.reduction.presolve import reduce
 
 # The part of the time kept back to solve for the continuous columns at the best integers found.
 _KEPT_BACK = 0.1

@@ -11,11 +11,11 @@ import numpy as np
 from attrs import evolve
 
 from marketsim.arrays import Floats, Indices, Mask, absolute, entry_rows, maxima, weighted_rows
+from marketsim.solvers.continuous.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.integer.branch_and_bound import branch_and_bound
 from marketsim.solvers.integer.outer_approximation import solve_program
 from marketsim.solvers.integer.tangent_milp import TangentMILP
-from marketsim.solvers.programs.convex import solve_convex
 from marketsim.solvers.programs.magnitudes import Magnitudes
 from marketsim.solvers.programs.optimality import proof_margin, tie_margin, uncertified
 from marketsim.solvers.programs.program import Optimum, Program

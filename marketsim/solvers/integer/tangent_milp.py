@@ -5,12 +5,12 @@ import scipy.sparse as sp
 from attrs import evolve
 
 from marketsim.arrays import Floats, rescaled, typical
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.integer.tangents import with_segments
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.program import Optimum, Program
-from marketsim.solvers.programs.scaling import curtis_reid, in_units
 from marketsim.solvers.programs.semidefinite import square_root
+from marketsim.solvers.reduction.scaling import curtis_reid, in_units
 
 _TYPICAL_COST = 1024.0
 # Tangents around a point lie at these shares of the farthest that one square can move from it.

@@ -11,10 +11,10 @@ import scipy.sparse as sp
 from attrs import evolve
 
 from marketsim.arrays import Floats, Mask, entry_rows, from_entries, largest, sums
+from marketsim.solvers.continuous.convex import solve_convex
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.integer.branch_and_bound import rounded, widened
-from marketsim.solvers.programs.convex import solve_convex
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.magnitudes import Magnitudes
 from marketsim.solvers.programs.optimality import tie_margin
 from marketsim.solvers.programs.program import Program

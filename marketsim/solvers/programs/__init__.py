@@ -1,5 +1,4 @@
-"""Linear and convex quadratic programs, solved to exact complementarity.
+"""Linear and quadratic programs as data, and what can be told of one without solving it.
 
-A `Program` comes in at `convex`, which presolves and scales it, and hands it to HiGHS or to an interior point
-with a polish. Read `program` first, then `convex`.
+Every other room takes a `Program` and gives an `Optimum`. Read `program` first.
 """

@@ -17,8 +17,8 @@ from attrs import evolve, frozen
 
 from marketsim.arrays import Floats, Indices, Mask, absolute, from_entries, submatrix
 from marketsim.solvers.complementarity.lpcc import LPCC, Optimality, Solution
+from marketsim.solvers.continuous.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.convex import solve_convex
 from marketsim.solvers.programs.polynomial import Quadratic
 from marketsim.solvers.programs.program import Program
 from marketsim.solvers.quadratic.affine_hull import Minimiser, directions

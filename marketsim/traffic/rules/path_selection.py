@@ -20,9 +20,9 @@ from attrs import evolve
 from marketsim.arrays import Floats, largest
 from marketsim.game.rules import Constraints
 from marketsim.solvers.complementarity.lpcc import LPCC, Solution
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.methods import solve_lpcc
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.program import Program
 from marketsim.traffic.model.flow_expressions import affine_rows, alternatives, excesses
 from marketsim.traffic.model.paths import Measure

@@ -4,8 +4,8 @@ import scipy.sparse as sp
 from attrs import evolve
 
 from marketsim.solvers.complementarity.node_lp import Relaxation
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.program import Program
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from marketsim.arrays import Floats, largest
+from marketsim.solvers.continuous.convex import solve_convex
+from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.convex import solve_convex
-from marketsim.solvers.programs.highs import Highs
 from marketsim.solvers.programs.program import Program, elastic
 
 T = TypeVar("T")

@@ -6,11 +6,11 @@ import scipy.sparse as sp
 from attrs import evolve
 from scipy.optimize import linprog
 
+from marketsim.solvers.continuous import convex
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs import convex
-from marketsim.solvers.programs.condensation import condensed
 from marketsim.solvers.programs.optimality import uncertified
 from marketsim.solvers.programs.program import Program
+from marketsim.solvers.reduction.condensation import condensed
 
 BUSES, LINES, PERIODS = 12, 18, 5
 

@@ -4,16 +4,16 @@ import numpy as np
 from attrs import evolve
 
 from marketsim.arrays import Floats, entry_rows, largest, maxima, rescaled
+from marketsim.solvers.continuous.active_set import polish
+from marketsim.solvers.continuous.highs import Highs
+from marketsim.solvers.continuous.interior_point import solve_interior
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.active_set import polish
-from marketsim.solvers.programs.condensation import condensed
-from marketsim.solvers.programs.highs import Highs
-from marketsim.solvers.programs.interior_point import solve_interior
 from marketsim.solvers.programs.magnitudes import Magnitudes
 from marketsim.solvers.programs.optimality import uncertified
-from marketsim.solvers.programs.presolve import centred, reduce
 from marketsim.solvers.programs.program import Optimum, Program
-from marketsim.solvers.programs.scaling import equilibrate
+from marketsim.solvers.reduction.condensation import condensed
+from marketsim.solvers.reduction.presolve import centred, reduce
+from marketsim.solvers.reduction.scaling import equilibrate
 
 # Beyond this many entries an interior point and a polish beat the simplex method.
 _SIMPLEX_ENTRIES = 40_000

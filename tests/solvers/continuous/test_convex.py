@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from marketsim.solvers.continuous.convex import solve_convex
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.convex import solve_convex
 from marketsim.solvers.programs.program import Program
 from marketsim.solvers.programs.semidefinite import is_semidefinite, square_root
 
