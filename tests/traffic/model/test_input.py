@@ -110,6 +110,9 @@ BAD = {
     "max_entropy picks": lambda: ms.solve(thirty_trips(max_entropy=True), maximize=FIRST.flow),
     "toll_factor is nan": lambda: thirty_trips(toll_factor=np.nan),
     "no market prices": lambda: ms.solve(thirty_trips(), pricing="convex-hull"),
+    "Leave out compensation": lambda: ms.solve(thirty_trips(), compensation="no-loss"),
+    "use system_optimum": lambda: ms.solve(thirty_trips(), maximize="total_payoff"),
+    "A choice that is not affine": lambda: ms.solve(thirty_trips(BPR), minimize=cp.square(FIRST.flow)),
     "has no joint BC-MLCP": lambda: ms.solve(thirty_trips(BPR), method="rlt"),
     "BPR costs, so": lambda: ms.assemble(thirty_trips(BPR)),
     "negative cost of link 1 needs linear": lambda: ms.solve(

@@ -36,6 +36,25 @@ def test_a_rule_is_void_once_its_condition_is_unused():
     assert flows(ms.solve(thirty_trips(FLAT, rules=rules), maximize=road(2).flow)) == approx([0, 5, 25])
 
 
+@pytest.mark.parametrize(
+    ("sense", "aim", "best"),
+    [
+        ("maximize", lambda straight, crossed: straight * crossed, 6.25),
+        ("maximize", lambda straight, _: cp.square(straight - 1), 16),
+        ("maximize", lambda straight, _: cp.abs(straight - 1), 4),
+        ("minimize", lambda straight, crossed: cp.square(straight - 7) + crossed, 4),
+    ],
+)
+def test_a_choice_that_is_not_affine(sense, aim, best):
+    # Each link carries 5, so the two paths carry t and 5 - t for any t from 0 to 5.
+    network = Network([Link(tail, tail + 1, 10, 1) for tail in (1, 1, 2, 2)])
+    chosen = aim(network.path(links=[1, 3]).flow, network.path(links=[1, 4]).flow)
+    result = ms.solve(TrafficGame(network, ODClass(1, 3, 10)), **{sense: chosen})
+    assert (result.status, result.summary["proved"]) == ("equilibrium", True)
+    assert result.summary["objective"] == approx(best) == result.value(chosen)
+    assert flows(result) == approx([5] * 4)
+
+
 def test_any_logic_rule_on_flows():
     each = [FLAT.flow(number) for number in (1, 2, 3)]
     rules = [ms.AtMost(2, each), *(flow <= 20 for flow in each), ms.EitherOr(each[0] >= 12, each[0] <= -1)]
