@@ -101,7 +101,8 @@ def _conflict(model: Model, deadline: Deadline) -> str | None:
             weight, unit = weights[market], label_of(model.columns.span_at(sources[market]).source).unit
             weight /= model.units.markets[sources[market]]
             side = "falls short of" if weight > 0 else "exceeds"
-            text += f" Supply {side} demand by {cell_text(float(1 / abs(weight)), 0)} {unit}".rstrip() + "."
+            text += f" Supply {side} demand by {cell_text(float(1 / abs(weight)), 0)} {unit}".rstrip()
+            text += " in all." if len(markets) > 1 else "."
         return text
     if not model.integer.any():
         return None

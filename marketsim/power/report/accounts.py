@@ -78,7 +78,9 @@ def accounts(
     summary = {"production_cost": money["production_cost"].sum()}
     if "investment_cost" in named:
         summary["investment_cost"] = money["investment_cost"].sum()
-    if exchange.loads.slope.any():
+    # The market's own consumers state a benefit for a fixed load too, whose worth is not known.
+    has_benefit = any(name == "benefit" for x in traders if x.name != CONSUMERS for name, _, _ in x.ledger)
+    if exchange.loads.slope.any() or has_benefit:
         summary["welfare"] = money["benefit"].sum() - money["cost"].sum()
     summary["consumer_payments"] = 0.0 - sum(
         money[x][consumers] for x in ("energy", "reserve", "compensation") if x in money

@@ -44,6 +44,7 @@ def reported(result: Result, exchange: Exchange, traders: Sequence[MarketAccess]
     messages += contradictions(result, traders, _NOISE * largest(demand.columns["demand"]))
 
     if flows.items:
+        _complete_rent(flows, result, exchange)
         summary["congestion_rent"] = float(flows.columns["rent"].sum())
     if exchange.loads.is_sheddable.any() or demand.columns["shed"].any():
         summary["shed"] = float(demand.columns["shed"].sum(axis=0) @ exchange.periods.hours)
@@ -148,6 +149,16 @@ def _warning(names: Sequence[str], mask: Mask, text: str) -> list[str]:
     rows = np.flatnonzero(mask.any(axis=1)).tolist()
     cases = (f"{names[row]} in {period_words(np.flatnonzero(mask[row]))}" for row in rows)
     return [text.format(some(cases, 3))] if rows else []
+
+
+def _complete_rent(flows: _Schedule, result: Result, exchange: Exchange) -> None:
+    """A line with no stated rent earns the worth of what arrives, less that of what is sent."""
+    flow, loss, rent = (flows.columns[name] for name in ("flow", "loss", "rent"))
+    if np.isnan(rent).any():
+        prices = np.nan_to_num(exchange.energy.prices(result))
+        source, target = (prices[[exchange.nodes[item[end]] for item in flows.items]] for end in (1, 2))
+        earned = (target - source) * flow - np.where(flow < 0, source, target) * loss
+        flows.columns["rent"] = np.where(np.isnan(rent), earned * exchange.periods.hours, rent)
 
 
 def _line_warnings(flows: _Schedule, exchange: Exchange) -> list[str]:

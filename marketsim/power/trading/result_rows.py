@@ -19,7 +19,7 @@ from marketsim.power.trading.exchange import Exchange
 SHARED: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
     "dispatch": (("player", "unit", "node"), {"output": 0, "on": 1}),
     "investment": (("player", "unit", "node"), {"built": 0, "cost": 0}),
-    "flows": (("line", "from", "to"), {"flow": 0, "capacity": np.nan, "loss": 0, "rent": 0}),
+    "flows": (("line", "from", "to"), {"flow": 0, "capacity": np.nan, "loss": 0, "rent": np.nan}),
     "storage": (("player", "storage", "node"), {"charge": 0, "discharge": 0, "level": 0, "tariff": np.nan}),
     "demand": (("node",), {"demand": 0, "shed": 0}),
 }
@@ -48,8 +48,14 @@ class Rows:
         """A column at a point, with `default` in the cells that an expression does not cover."""
         if isinstance(column := self.columns[name], Indexed):
             return column.table(point, default)
-        values = np.asarray(column(point) if callable(column) else column)
-        _check_shape(values.shape, shape, f"The column {name!r} of {self.table!r}")
+        what = f"The column {name!r} of {self.table!r}"
+        try:
+            values = np.asarray(column(point) if callable(column) else column, dtype=float)
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"{what} raised {error!r}. Let it give numbers from result.value.") from error
+        _check_shape(values.shape, shape, what)
         return values.reshape(shape) if values.shape else values
 
 
@@ -58,6 +64,8 @@ def stated_rows(exchange: Exchange, player: str, table: str, given: Mapping[str,
     what = f"{player!r} adds rows to {table!r}"
     if not isinstance(table, str) or not table.isidentifier() or table in _MARKETS_OWN:
         raise InputError(f"{what}. Name one of {', '.join(SHARED)}, or a new table in letters, digits and _.")
+    if table != table.casefold() and table.casefold() in (*SHARED, *_MARKETS_OWN):
+        raise InputError(f"{what}, but the market has {table.casefold()!r}. Write that, or another name.")
     if "period" in given:
         raise InputError(f"{what} with a `period`, which the market fills in. Leave it out.")
     keys, numeric = SHARED.get(table, (("player",), {}))

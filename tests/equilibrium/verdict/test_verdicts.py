@@ -24,6 +24,13 @@ def test_a_shortage_is_named_with_its_size():
         result.value(1)
 
 
+def test_a_shortage_in_several_periods_is_named_as_their_sum():
+    price, output = ms.Price("energy", 2), cp.Variable(2, nonneg=True)
+    seller = firm("A", price @ output, [cp.sum(output) <= 100])
+    result = ms.solve(ms.Game([seller], [ms.Clearing(price, supply=output, demand=np.array([80, 80]))]))
+    assert result.messages[0].endswith("Supply falls short of demand by 60 in all.")
+
+
 def test_a_load_between_off_and_the_minimum():
     message = ms.solve(market([(40, 100, 20, 0)], 10)[0]).messages[0]
     assert message.startswith("With whole integers") and "40.0 * on <= output" in message

@@ -115,6 +115,7 @@ def test_a_stated_benefit_leaves_the_surplus_at_the_payoff():
     account = result.tables["accounts"].set_index("party").loc["Own"]
     assert account[["energy", "benefit", "cost"]].to_numpy() == close([-1000, 2000, 140])
     assert account["surplus"] == close(of_players(result, "payoff")["Own"])
+    assert result.summary["welfare"] == close(2000 - 140 - (30**2 + 70**2) / 2)
 
 
 def test_a_better_move_is_told_in_the_units_that_it_switches():
@@ -179,11 +180,14 @@ def test_a_line_of_ones_own_must_carry_what_it_trades(ends, sign, is_wrong):
     plants = firms(Unit("A", node="a", cost=1), Unit("B", node="b", cost=9))
     result = equilibrium(Market([*plants, Own(cable)], [Demand(20, node=node) for node in "ab"]))
     assert ("do not add up" in said(result)) == is_wrong
+    if not is_wrong:
+        assert result.summary["congestion_rent"] == close(9 * 9 - 10 * 1)
 
 
 MISTAKES = {
     "'Own' adds rows to 'prices'. Name one of dispatch": lambda m: m.add_rows("prices", price=1),
     "or a new table in letters": lambda m: m.add_rows("../x", made=1),
+    "the market has 'dispatch'": lambda m: m.add_rows("Dispatch", output=1),
     "with a `period`": lambda m: m.add_rows("made", period=[1, 2], made=1),
     "with labels only": lambda m: m.add_rows("dispatch", unit="a"),
     r"output has shape \(3,\).*\(1, 2\)": lambda m: m.add_rows("dispatch", output=cp.Variable(3)),
@@ -210,6 +214,7 @@ LATE_MISTAKES = {
     "stray is no variable": lambda m: m.add_rows("made", made=cp.Variable(name="stray")),
     "lost is no variable": lambda m: m.add_total("benefit", cp.Variable(name="lost")),
     "'made' of 'made' has shape (3,)": lambda m: m.add_rows("made", made=lambda _: [1, 2, 3]),
+    "raised KeyError('dispatch')": lambda m: m.add_rows("made", made=lambda r: r.tables["dispatch"]),
 }
 
 
