@@ -79,6 +79,15 @@ class Choice:
                     slope = slope - slope[helper] * rows[[row]].toarray()[0]
         return slope[:size]
 
+    def has_slope_of(self, program: Program, factors: Floats | float = 1.0) -> bool:
+        """Whether its gradient is `factors` times the program's. Both are affine, so a random point tells."""
+        model = self.model
+        if self.function.size != model.size:
+            return False
+        probe = model.units.sizes * np.random.default_rng(0).uniform(1, 2, model.size)
+        slope = program.gradient(probe) * model.units.money[0] * factors
+        return np.allclose(slope, self.function.gradient(probe), 1e-9, 0.0)
+
     def falls_along(self, z: Floats, ray: Floats) -> bool:
         """Whether it falls for ever in a direction in which it falls at first."""
         if self.is_linear:

@@ -9,10 +9,12 @@ import pytest
 from pytest import approx
 
 import marketsim as ms
+from marketsim.equilibrium.search.masters import PatternMaster
 from marketsim.solvers.complementarity.lpcc import LPCC, Solution
 from marketsim.solvers.quadratic import spatial_branching
 from tests.benchmarks.published_games import Knapsacks
 from tests.benchmarks.zero_regrets import best_equilibrium
+from tests.equilibrium.games import firm
 from tests.support import scenario
 
 
@@ -124,3 +126,23 @@ def test_the_worst_equilibrium_where_an_integer_multiplies_its_owners_amount():
     )
     # Both stay out with an amount of 1/2, or both join with 3/2.
     assert ms.equilibrium_range(game, "total_payoff") == approx((0.5, 4.5, True))
+
+
+@pytest.mark.parametrize("slope", [0, 1])
+@pytest.mark.parametrize("sense", ["maximize", "minimize"])
+def test_among_price_takers_all_equilibria_tie_in_total_payoff(sense, slope, monkeypatch):
+    # A backstop sets the price to 30, at which each of three equal units breaks even. No search is needed.
+    price, backstop = ms.Price("energy"), cp.Variable(nonneg=True)
+    outputs, on = [cp.Variable(nonneg=True) for _ in range(3)], [cp.Variable(boolean=True) for _ in range(3)]
+    players = [
+        firm(f"F{k}", (price - 10) * x - 200 * u, [x <= 10 * u])
+        for k, (x, u) in enumerate(zip(outputs, on, strict=True))
+    ]
+    base = cp.Variable(bounds=[0, 5])
+    players += [firm("base", (price - 2) * base), firm("backstop", (price - 30) * backstop)]
+    demand = 18 + slope * (30 - price)
+    game = ms.Game(players, [ms.Clearing(price, supply=sum(outputs) + base + backstop, demand=demand)])
+    monkeypatch.delattr(PatternMaster, "propose")
+    result = ms.solve(game, **{sense: "total_payoff"})
+    assert (result.status, result.summary["proved"]) == ("equilibrium", True)
+    assert result.summary["objective"] == approx(5 * 28)

@@ -14,7 +14,8 @@ the joint conditions, and loses points in five ways only:
    prices support every other maximiser (the welfare theorems, by Lagrangian duality). So if a commitment is
    proved best and no prices support it, there is no equilibrium, and no master is needed. Nor is
    there one if a mixture of the players' plans beats every commitment (`Search.is_beaten_by_mixture`).
-5. When choosing, points that are no better than an equilibrium at hand.
+5. When choosing, points that are no better than an equilibrium at hand. By 4, a choice by welfare among
+   price takers leaves none.
 
 The loop ends when the master is infeasible, or with a doubt. So an empty search without doubts proves that no
 equilibrium exists. Best responses only suggest which pattern to examine next.
@@ -63,6 +64,8 @@ def find_equilibria(search: Search, first: Finding, *, improving: bool = False) 
         if choice is not None and not model.has_continuous_rules:
             # All welfare optima have the same equilibrium prices.
             choice = choice.without(model.owner == PRICE)
+            if first.is_equilibrium and search.is_welfare_closed and _is_welfare(search, choice):
+                return search.account_for(first)
         master = PatternMaster(instance, choice)
         master.demand_welfare(supported.z)
     yield from _Elimination(search, search.without_seen(master), choice).after(first)
@@ -83,6 +86,12 @@ def _supported_optimum(search: Search, first: Finding) -> Finding | None:
         if not search.is_mixture_better:
             search.doubt(_NOT_OPTIMAL)
     return None
+
+
+def _is_welfare(search: Search, choice: Choice) -> bool:
+    """Whether the choice, prices aside, is the potential or minus that, by which all welfare optima tie."""
+    potential, is_own = search.instance.structure.potential, search.instance.model.owner != PRICE
+    return potential is not None and any(choice.has_slope_of(potential.program, s * is_own) for s in (1, -1))
 
 
 class _Elimination:

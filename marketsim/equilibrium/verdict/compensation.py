@@ -104,9 +104,7 @@ def _is_potential(instance: Instance, welfare: Choice) -> bool:
         != PRICE
     ).any():
         return False
-    program, function = potential.program, welfare.function
-    probe = model.units.sizes * np.random.default_rng(0).uniform(1, 2, model.size)
-    return np.allclose(program.gradient(probe) * model.units.money[0], function.gradient(probe), 1e-9, 0.0)
+    return welfare.has_slope_of(potential.program)
 
 
 def _paid(instance: Instance, welfare: Choice, finding: Finding) -> Paid:

@@ -132,15 +132,16 @@ def _solve_scaled(program: Program, deadline: Deadline, by_simplex: bool) -> Opt
     if program.is_linear and by_simplex:
         return Highs(program).solve(deadline)
     nearly = Optimum("limit")
-    for tolerance in (1e-10, 1e-13):
-        found = solve_interior(program, deadline, tolerance)
+    # Beside one large cost, Clarabel's scaling on top of ours can make it stall.
+    for tolerance, rescale in ((1e-10, True), (1e-13, True), (1e-10, False)):
+        found = solve_interior(program, deadline, tolerance, rescale=rescale)
         if found.x is None or found.duals is None:
             break
         polished = polish(program, found.x, found.duals, deadline)
         if polished is not None:
             return Optimum("optimal", *polished)
         nearly = found if found.status == "optimal" else nearly
-        if program.is_linear:
+        if program.is_linear or (nearly.status == "optimal" and tolerance < 1e-10):
             break
     if program.is_linear:
         return Highs(program).solve(deadline)

@@ -13,7 +13,9 @@ from marketsim.solvers.programs.program import Optimum, Program
 _QUICK_ENTRIES = 5_000
 
 
-def solve_interior(program: Program, deadline: Deadline, tolerance: float) -> Optimum:
+def solve_interior(
+    program: Program, deadline: Deadline, tolerance: float, *, rescale: bool = True
+) -> Optimum:
     """Clarabel's word on the program. The point is near an optimum, and no verdict is confirmed."""
     count, size = program.matrix.shape
     lower = np.concatenate([program.row_lower, program.lower])
@@ -44,6 +46,7 @@ def solve_interior(program: Program, deadline: Deadline, tolerance: float) -> Op
     settings.verbose = False
     settings.time_limit = deadline.remaining
     settings.max_threads = 1
+    settings.equilibrate_enable = rescale
     settings.direct_solve_method = "qdldl" if matrix.nnz + hessian.nnz < 30 * (start + size) else "auto"
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
     solver = clarabel.DefaultSolver(hessian, program.cost, matrix, sides, cones, settings)

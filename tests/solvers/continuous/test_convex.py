@@ -3,9 +3,12 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from marketsim.solvers.continuous import convex
+from marketsim.solvers.continuous.active_set import polish
 from marketsim.solvers.continuous.convex import solve_convex
+from marketsim.solvers.continuous.interior_point import solve_interior
 from marketsim.solvers.deadline import Deadline
-from marketsim.solvers.programs.program import Program
+from marketsim.solvers.programs.program import Optimum, Program
 from marketsim.solvers.programs.semidefinite import is_semidefinite, square_root
 
 
@@ -69,3 +72,18 @@ def test_semidefinite_whatever_the_scaling(size):
     assert not is_semidefinite(sp.csr_array(scale @ (laplacian - 1e-6 * sp.eye_array(size)) @ scale))
     root = square_root(sp.csr_array(laplacian))
     assert (root.T @ root).toarray() == pytest.approx(laplacian.toarray(), abs=1e-9)
+
+
+def test_a_stalled_interior_point_is_tried_again_without_its_own_scaling(monkeypatch):
+    def stalling(program, deadline, tolerance, *, rescale):
+        if rescale:
+            return Optimum("limit", np.full(program.size, 1e30), np.zeros(1))
+        return solve_interior(program, deadline, tolerance, rescale=False)
+
+    monkeypatch.setattr(convex, "solve_interior", stalling)
+    monkeypatch.setattr(convex, "polish", lambda *given: None if given[1][0] > 1e29 else polish(*given))
+    one, hessian = np.ones(2), sp.csr_array(np.diag([1.0, 3.0]))
+    program = Program(
+        0 * one, sp.csr_array([one]), 4 * one[:1], 4 * one[:1], 0 * one, 9 * one, hessian=hessian
+    )
+    assert solve_convex(program, Deadline.after(None)).x == pytest.approx([3, 1])
