@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from attrs import evolve
-from tests.solvers.programs.test_convex import plain_cvxpy, random_program
 
 from marketsim.solvers.continuous.highs import Highs
 from marketsim.solvers.deadline import Deadline
 from marketsim.solvers.integer.outer_approximation import solve_program
 from marketsim.solvers.integer.tangents import with_segments
 from marketsim.solvers.programs.program import Program
+from tests.solvers.continuous.test_convex import plain_cvxpy, random_program
 
 
 def test_agrees_with_trying_every_value_of_the_integers():
